@@ -1,0 +1,34 @@
+"""Writing the Battery Data Format (BDF)."""
+
+from collections.abc import Mapping
+
+from ldecm.reference.files import StrPath, whole_file
+from ldecm.reference.logs.log import Log, Series
+
+TIME = "Test Time / s"
+CURRENT = "Current / A"
+VOLTAGE = "Voltage / V"
+POWER = "Power / W"
+SURFACE_TEMPERATURE = "Surface Temperature / degC"
+AMBIENT_TEMPERATURE = "Ambient Temperature / degC"
+NET_CAPACITY = "Net Capacity / Ah"
+
+
+def write_bdf(path: StrPath, columns: Mapping[str, Series]) -> None:
+    """Writes a CSV file, whole or not at all. Every number reads back to the same bits."""
+    import polars as pl
+
+    with whole_file(path) as scratch, scratch.open("wb") as file:
+        pl.DataFrame(dict(columns)).write_csv(file)
+
+
+def write_log(path: StrPath, log: Log) -> None:
+    columns = {
+        TIME: log.time_s,
+        CURRENT: log.current_a,
+        VOLTAGE: log.voltage_v,
+        SURFACE_TEMPERATURE: log.temperature_c,
+        AMBIENT_TEMPERATURE: log.ambient_c,
+        NET_CAPACITY: log.charge_ah,
+    }
+    write_bdf(path, {label: series for label, series in columns.items() if series is not None})
