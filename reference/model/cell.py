@@ -1,0 +1,100 @@
+"""A fitted cell: everything that the model file holds."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from ldecm.reference.errors import InputError
+from ldecm.reference.model.coverage import Coverage
+from ldecm.reference.model.equations import Ageing, Depletion, Parameters, aged
+from ldecm.reference.model.maps import OpenCircuit, ParameterMap
+from ldecm.reference.model.thermal import Thermal
+
+# A cell fresh off the charger rests a little above the curve's top; further out, it is a mistake.
+_REST_VOLTAGE_SLACK_V = 0.06
+
+
+class Limits(NamedTuple):
+    v_min_v: float
+    t_max_c: float
+    # The size of the greatest discharge current.
+    i_max_a: float | None = None
+
+
+class Margin(NamedTuple):
+    """What is taken off a reserve so that it is conservative with the chosen frequency."""
+
+    margin_s: float
+    fraction: float
+    frequency: float
+    confidence: float
+    flights: int
+
+    def conservative_s(self, reserve_s: float) -> float:
+        return max(reserve_s * (1.0 - self.fraction) - self.margin_s, 0.0)
+
+
+class Noise(NamedTuple):
+    """The fit's voltage error: sd² = floor² + (fraction × (V - OCV))², and how long it persists."""
+
+    floor_v: float
+    overpotential_fraction: float
+    correlation_s: float
+
+
+class FittedLog(NamedTuple):
+    name: str
+    rows: int
+    sha256: str
+    start_soc: float
+    rmse_v: float
+
+
+class Origin(NamedTuple):
+    """What a model was fitted on, and how."""
+
+    method: str = "by hand"
+    logs: tuple[FittedLog, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class CellModel:
+    """An LD-ECM of one cell. Get one from `fit` or `load_model`."""
+
+    capacity_ah: float
+    limits: Limits
+    ocv: OpenCircuit
+    maps: ParameterMap
+    depletion: Depletion
+    coverage: Coverage
+    noise: Noise
+    # Without it the temperature stays where it starts.
+    thermal: Thermal | None = None
+    ageing: Ageing = field(default_factory=Ageing)
+    margin: Margin | None = None
+    origin: Origin = field(default_factory=Origin)
+
+    @property
+    def aged_capacity_ah(self) -> float:
+        return float(self.capacity_ah * self.ageing.capacity_factor)
+
+    def parameters(
+        self, soc: ArrayLike, temperature_c: ArrayLike, current_a: ArrayLike
+    ) -> Parameters:
+        """The eight parameters at these points, with ageing applied."""
+        return aged(self.maps.at(soc, temperature_c, current_a), self.ageing)
+
+    def soc_at_rest(self, voltage_v: float, temperature_c: float) -> float:
+        """The SOC of a rested cell. A voltage that this cell cannot rest at is refused."""
+        if not math.isfinite(temperature_c):
+            raise InputError(f"the temperature must be a finite number, not {temperature_c}")
+        empty_v, full_v = self.ocv.at([0.0, 1.0], temperature_c)
+        lowest_v = min(empty_v, self.limits.v_min_v) - _REST_VOLTAGE_SLACK_V
+        if not lowest_v <= voltage_v <= full_v + _REST_VOLTAGE_SLACK_V:
+            raise InputError(
+                f"a rest voltage of {voltage_v:g} V is not one of this cell, "
+                f"which rests between {empty_v:.3f} and {full_v:.3f} V"
+            )
+        return self.ocv.soc_at(voltage_v, temperature_c)

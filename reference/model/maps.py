@@ -1,0 +1,110 @@
+"""What varies with the operating point: the open-circuit voltage and the eight parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ldecm.reference.model.arithmetic import Array
+from ldecm.reference.model.equations import Parameters
+from ldecm.reference.model.grid import interpolate, locate_one
+
+
+class ParameterMap(Protocol):
+    """The eight parameters over SOC, temperature and current, in any form."""
+
+    @property
+    def form(self) -> str: ...
+
+    @property
+    def has_depletion(self) -> bool: ...
+
+    def at(self, soc: ArrayLike, temperature_c: ArrayLike, current_a: ArrayLike) -> Parameters:
+        """Arrays of parameters for arrays of points."""
+
+    def along_current(self, soc: float, temperature_c: float) -> Callable[[float], Parameters]:
+        """Floats, quickly: the power solver asks for several currents at one state."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """`values[soc, temperature, current]` holds a node's eight `Parameters`."""
+
+    soc: Array
+    temperature_c: Array
+    current_a: Array
+    values: Array
+
+    @property
+    def form(self) -> str:
+        return "table"
+
+    @property
+    def axes(self) -> tuple[Array, Array, Array]:
+        return self.soc, self.temperature_c, self.current_a
+
+    @property
+    def has_depletion(self) -> bool:
+        return bool(np.any(self.named.theta_eta_ohm_per_v_s > 0.0))
+
+    @property
+    def named(self) -> Parameters:
+        """Each parameter's own three-dimensional table."""
+        return Parameters(*np.moveaxis(self.values, -1, 0))
+
+    def at(self, soc: ArrayLike, temperature_c: ArrayLike, current_a: ArrayLike) -> Parameters:
+        values = interpolate(self.axes, self.values, (soc, temperature_c, current_a))
+        return Parameters(*np.moveaxis(values, -1, 0))
+
+    def along_current(self, soc: float, temperature_c: float) -> Callable[[float], Parameters]:
+        soc_knots, temperature_knots, current_knots = self._knots
+        s0, s1, s = locate_one(soc_knots, soc)
+        t0, t1, t = locate_one(temperature_knots, temperature_c)
+        table = self.values
+        rows = (1.0 - s) * ((1.0 - t) * table[s0, t0] + t * table[s0, t1])
+        rows += s * ((1.0 - t) * table[s1, t0] + t * table[s1, t1])
+
+        def at_current(current_a: float) -> Parameters:
+            i0, i1, i = locate_one(current_knots, current_a)
+            pairs = zip(rows[i0].tolist(), rows[i1].tolist(), strict=True)
+            return Parameters(*[low + i * (high - low) for low, high in pairs])
+
+        return at_current
+
+    @cached_property
+    def _knots(self) -> list[list[float]]:
+        return [axis.tolist() for axis in self.axes]
+
+
+@dataclass(frozen=True, eq=False)
+class OpenCircuit:
+    """`voltage_v[soc, temperature]`, which never falls with SOC. The SOC axis spans 0 to 1."""
+
+    soc: Array
+    temperature_c: Array
+    voltage_v: Array
+
+    def at(self, soc: ArrayLike, temperature_c: ArrayLike) -> Array:
+        return interpolate((self.soc, self.temperature_c), self.voltage_v, (soc, temperature_c))
+
+    def at_one(self, soc: float, temperature_c: float) -> float:
+        soc_knots, temperature_knots, table = self._lists
+        s0, s1, s = locate_one(soc_knots, soc)
+        t0, t1, t = locate_one(temperature_knots, temperature_c)
+        low = table[s0][t0] + t * (table[s0][t1] - table[s0][t0])
+        high = table[s1][t0] + t * (table[s1][t1] - table[s1][t0])
+        return low + s * (high - low)
+
+    def soc_at(self, voltage_v: float, temperature_c: float) -> float:
+        """The lowest SOC with this rest voltage, so that a flat stretch errs on the safe side."""
+        curve_v = self.at(self.soc, temperature_c)
+        upper = int(np.searchsorted(curve_v, voltage_v, side="left"))
+        around = slice(max(upper - 1, 0), upper + 1)
+        return float(np.interp(voltage_v, curve_v[around], self.soc[around]))
+
+    @cached_property
+    def _lists(self) -> tuple[list[float], list[float], list[list[float]]]:
+        return self.soc.tolist(), self.temperature_c.tolist(), self.voltage_v.tolist()

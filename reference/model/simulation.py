@@ -1,0 +1,138 @@
+"""Playing a current or power profile. A row's load holds until the next row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ldecm.reference.model import equations, stepper
+from ldecm.reference.model.arithmetic import ARRAYS, Array
+from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.equations import Depletion, Parameters, State
+from ldecm.reference.model.grid import Indices
+from ldecm.reference.model.scan import scan
+
+# Longer rows are cut into equal parts, so that the tables are looked up often enough.
+LONGEST_STEP_S = 1.0
+_MOST_PARTS = 1000
+_STEPS_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The cell at the start of each row, with the row's current flowing."""
+
+    time_s: Array
+    current_a: Array
+    voltage_v: Array
+    temperature_c: Array
+    soc: Array
+    v1_v: Array
+    v2_v: Array
+    r_ld_ohm: Array
+    # Set if a power was out of reach at this time; the trace then ends before it.
+    power_failed_s: float | None = None
+
+    @property
+    def states(self) -> State:
+        return State(self.soc, self.v1_v, self.v2_v, self.r_ld_ohm)
+
+    @property
+    def points(self) -> Array:
+        """The rows as `Coverage` sees them."""
+        return np.array([self.soc, self.temperature_c, self.current_a, -(self.v1_v + self.v2_v)])
+
+
+def step_parts(dt_s: Array | float) -> Indices:
+    """Into how many equal parts a step is cut."""
+    parts = np.ceil(np.asarray(dt_s) / LONGEST_STEP_S - 1e-6)
+    return np.asarray(np.clip(parts, 1, _MOST_PARTS), dtype=np.intp)
+
+
+def play_current(
+    model: CellModel, start: State, time_s: Array, current_a: Array, temperature_c: Array
+) -> Trace:
+    """A current profile at known temperatures, where every parameter is known beforehand."""
+    dt_s = np.diff(time_s, append=time_s[-1])
+    parts = step_parts(dt_s)
+    batch = np.cumsum(parts) // _STEPS_AT_ONCE
+    columns = np.empty((5, len(time_s)))
+    for rows in np.split(np.arange(len(time_s)), np.flatnonzero(np.diff(batch)) + 1):
+        row = np.repeat(rows, parts[rows])
+        steps, start = _play_steps(
+            model, start, dt_s[row] / parts[row], current_a[row], temperature_c[row]
+        )
+        columns[:, rows] = steps[:, np.cumsum(parts[rows]) - parts[rows]]
+    voltage_v, soc, v1_v, v2_v, r_ld_ohm = columns
+    return Trace(time_s, current_a, voltage_v, temperature_c, soc, v1_v, v2_v, r_ld_ohm)
+
+
+def scan_polarisation(
+    start: State, p: Parameters, depletion: Depletion, current_a: Array, dt_s: Array
+) -> tuple[Array, Array, Array]:
+    """V1, V2 and R_LD before each step and after the last: `advance`, over whole arrays."""
+    voltages_v, eta_v = [], np.zeros(len(dt_s))
+    for start_v, ohm, tau_s in ((start.v1_v, p.r1_ohm, p.tau1_s), (start.v2_v, p.r2_ohm, p.tau2_s)):
+        share, mean_share = equations.relax(0.0, 1.0, dt_s / tau_s, ARRAYS)
+        settled_v = current_a * ohm
+        voltage_v = scan(start_v, np.maximum(1.0 - share, 0.0), share * settled_v)
+        eta_v -= voltage_v[:-1] + mean_share * (settled_v - voltage_v[:-1])
+        voltages_v.append(voltage_v)
+    gain, offset_ohm = equations.depletion_step(eta_v, p, depletion, dt_s, ARRAYS)
+    return voltages_v[0], voltages_v[1], scan(start.r_ld_ohm, gain, offset_ohm, depletion.max_ohm)
+
+
+def _play_steps(
+    model: CellModel, start: State, dt_s: Array, current_a: Array, temperature_c: Array
+) -> tuple[Array, State]:
+    charge_ah = np.cumsum(np.append(0.0, current_a * dt_s)) / equations.SECONDS_PER_HOUR
+    soc = start.soc + charge_ah / model.aged_capacity_ah
+    p = model.parameters(soc[:-1], temperature_c, current_a)
+    states = np.array([soc, *scan_polarisation(start, p, model.depletion, current_a, dt_s)])
+    before = State(*states[:, :-1])
+    ocv_v = model.ocv.at(before.soc, temperature_c)
+    voltage_v = equations.terminal_voltage_v(before, p, ocv_v, current_a)
+    return np.array([voltage_v, *before]), State(*states[:, -1])
+
+
+def play(
+    model: CellModel,
+    start: State,
+    time_s: Array,
+    load: Array,
+    *,
+    is_power: bool,
+    temperature_c: Array | float,
+    ambient_c: Array | float | None = None,
+) -> Trace:
+    """Any profile. An array of temperatures is followed; a single one starts the thermal model."""
+    is_measured = isinstance(temperature_c, np.ndarray)
+    temperatures_c = np.broadcast_to(np.asarray(temperature_c, dtype=float), time_s.shape)
+    if not is_power and (is_measured or model.thermal is None):
+        return play_current(model, start, time_s, load, temperatures_c)
+    ambients_c = np.broadcast_to(temperatures_c if ambient_c is None else ambient_c, time_s.shape)
+    operate = stepper.at_power if is_power else stepper.at_current
+    dt_s = np.diff(time_s, append=time_s[-1])
+    parts = step_parts(dt_s)
+    inputs = (load, temperatures_c, ambients_c, dt_s / parts, parts)
+
+    rows: list[tuple[float, ...]] = []
+    state, cell_c = start, float(temperatures_c[0])
+    for row, (demand, measured_c, air_c, part_s, count) in enumerate(
+        zip(*(column.tolist() for column in inputs), strict=True)
+    ):
+        for part in range(count):
+            now = operate(model, state, measured_c if is_measured else cell_c, demand)
+            if now is None:
+                return _trace(time_s, rows, float(time_s[row] + part * part_s))
+            if part == 0:
+                rows.append((now.current_a, now.voltage_v, now.temperature_c, *state))
+            state = stepper.next_state(model, state, now, part_s)
+            if not is_measured:
+                cell_c = stepper.next_temperature_c(model, cell_c, air_c, now, part_s)
+    return _trace(time_s, rows, None)
+
+
+def _trace(time_s: Array, rows: list[tuple[float, ...]], power_failed_s: float | None) -> Trace:
+    current_a, voltage_v, cell_c, soc, v1_v, v2_v, r_ld_ohm = np.reshape(rows, (-1, 7)).T
+    played_s = time_s[: len(rows)]
+    return Trace(played_s, current_a, voltage_v, cell_c, soc, v1_v, v2_v, r_ld_ohm, power_failed_s)
