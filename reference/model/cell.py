@@ -1,9 +1,11 @@
 """A fitted cell: everything that the model file holds."""
 
+import hashlib
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ldecm.reference.errors import InputError
@@ -50,6 +52,14 @@ class FittedLog(NamedTuple):
     sha256: str
     start_soc: float
     rmse_v: float
+
+
+def series_sha256(*series: ArrayLike) -> str:
+    """Tells a fitted log again by its time, current and voltage, whatever its file is called."""
+    digest = hashlib.sha256()
+    for values in series:
+        digest.update(np.ascontiguousarray(values, dtype="<f8"))
+    return digest.hexdigest()
 
 
 class Origin(NamedTuple):

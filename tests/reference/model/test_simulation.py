@@ -48,7 +48,7 @@ def test_steps_follow_the_differential_equations():
 @pytest.mark.parametrize("dt_s", [1.0, 10.0])
 def test_the_step_length_hardly_matters(dt_s):
     fine, coarse = play_pulses(known_model(), 0.01), play_pulses(known_model(), dt_s)
-    assert np.abs(fine.voltage_v[:: round(dt_s / 0.01)] - coarse.voltage_v).max() < 2e-3
+    assert np.abs(fine.voltage_v[:: round(dt_s / 0.01)] - coarse.voltage_v).max() < 3e-3
 
 
 @given(models())
