@@ -1,0 +1,55 @@
+"""`ldecm validate`."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from ldecm.cli.ageing_options import ageing_options
+from ldecm.cli.log_options import log_options
+from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
+from ldecm.cli.paths import refuse_to_overwrite
+
+if TYPE_CHECKING:
+    from ldecm.reference.logs import ReadOptions
+    from ldecm.reference.model.equations import Ageing
+
+
+@click.command()
+@click.argument("model_path", metavar="MODEL")
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@click.option("--report", metavar="FILE.html", help="Write a self-contained report as well.")
+@json_option
+@ageing_options
+@log_options
+def command(
+    model_path: str,
+    paths: tuple[str, ...],
+    report: str | None,
+    as_json: bool,
+    ageing: "Ageing",
+    read_options: "ReadOptions",
+) -> None:
+    """Judge a model on logs and flights.
+
+    Each PATH is a log, a folder of logs or a flights folder. Logs get voltage errors; flights
+    get reserve errors too. An error is predicted minus true, so a positive time is unsafe.
+    """
+    from ldecm.reference.assess.validation import validate
+    from ldecm.reference.model.model_file import load_model
+
+    model = load_model(model_path)
+    with progress_bar("validating") as advance_to:
+        result = validate(model, paths, ageing=ageing, options=read_options, progress=advance_to)
+    print_notes(f"skipped {path}: {reason}" for path, reason in result.skipped)
+    print_notes(result.notes)
+    if report:
+        from ldecm.reference.assess.conditions import with_ageing
+        from ldecm.reference.assess.report import write_report
+
+        refuse_to_overwrite(report, [model_path, *result.sources])
+        write_report(report, with_ageing(model, ageing)[0], result)
+        print_notes([f"wrote {report}"])
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        click.echo("\n".join(result.summary_lines()))

@@ -1,0 +1,29 @@
+"""The flags that say in which state a cell starts."""
+
+from collections.abc import Callable
+
+import click
+
+from ldecm.cli.numbers import Number
+
+_Command = Callable[..., None]
+
+
+def start_options(*, needs_temperature: bool) -> Callable[[_Command], _Command]:
+    """Gives the command `soc`, `rest_voltage_v`, `temperature_c` and `ambient_c`."""
+    flags = (
+        ("--soc", "soc", "X", "State of charge at the start, from 0 to 1."),
+        ("--rest-voltage", "rest_voltage_v", "V", "Voltage of the rested cell at the start."),
+        ("--temperature", "temperature_c", "C", "Cell temperature at the start, in °C."),
+        ("--ambient", "ambient_c", "C", "Ambient temperature in °C, if it is another."),
+    )
+
+    def decorate(function: _Command) -> _Command:
+        for flag, name, metavar, words in reversed(flags):
+            required = needs_temperature and flag == "--temperature"
+            function = click.option(
+                flag, name, type=Number(), metavar=metavar, required=required, help=words
+            )(function)
+        return function
+
+    return decorate

@@ -1,0 +1,127 @@
+"""A safety margin calibrated on flights, with a distribution-free bound.
+
+A margin takes the share q of (reserve + 2 minutes) off a predicted reserve. Each flight needs
+some least q, and the margin is the k-th smallest of them. It then covers fewer than the share f
+of all such flights only if k or more of the n fell below the f-quantile, which has the
+probability P(Binomial(n, f) >= k), whatever the errors' distribution.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ldecm.reference.assess.flight_score import FlightScore
+from ldecm.reference.errors import InputError
+from ldecm.reference.model.cell import Margin
+
+# Errors grow with the reserve. The bound needs this shape fixed before any flight is seen.
+_OFFSET_S = 120.0
+_FRACTION_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class MarginCheck:
+    """How a margin did on some flights."""
+
+    flights: int
+    conservative: int
+    # The frequency that these flights alone prove, at the margin's confidence.
+    proven_frequency: float
+    # False if so few conservative answers are unlikely, at that confidence, for a sound margin.
+    holds: bool
+    mean_taken_off_s: float
+    # The least safe error that is left after the margin.
+    highest_error_s: float
+
+
+def flights_needed(frequency: float, confidence: float) -> int:
+    """The fewest flights that can give the bound; their worst one then sets the margin."""
+    return max(math.ceil(math.log1p(-confidence) / math.log(frequency) - 1e-9), 1)
+
+
+def check_flight_count(count: int, frequency: float, confidence: float) -> None:
+    for name, share in (("frequency", frequency), ("confidence", confidence)):
+        if not 0.0 < share < 1.0:
+            raise InputError(f"the {name} must lie between 0 and 1, ends excluded, not {share:g}")
+    needed = flights_needed(frequency, confidence)
+    if count < needed:
+        within_reach = math.floor(1e3 * _proven_frequency(count, count, confidence)) / 1e3
+        raise InputError(
+            f"too few flights for the bound: a frequency of {frequency:g} at a confidence of "
+            f"{confidence:g} needs {needed}, and these {count} support at most {within_reach:g}"
+        )
+
+
+def calibrate_margin(
+    predicted_s: Sequence[float], true_s: Sequence[float], frequency: float, confidence: float
+) -> Margin:
+    count = len(true_s)
+    check_flight_count(count, frequency, confidence)
+    pairs = zip(predicted_s, true_s, strict=True)
+    shares = sorted((guess_s - truth_s) / (guess_s + _OFFSET_S) for guess_s, truth_s in pairs)
+    rank = count
+    while rank > 1 and _at_least(rank - 1, count, frequency) <= 1.0 - confidence:
+        rank -= 1
+    # Rounded up, so that the flight which sets the margin is itself covered.
+    steps = max(math.floor(shares[rank - 1] / _FRACTION_STEP) + 1, 0)
+    fraction = round(steps * _FRACTION_STEP, 6)
+    return Margin(round(fraction * _OFFSET_S, 6), fraction, frequency, confidence, count)
+
+
+def check_margin(margin: Margin, scores: Sequence[FlightScore]) -> MarginCheck:
+    best_s = [score.forecast.reserve_s for score in scores]
+    safe_s = [margin.conservative_s(reserve_s) for reserve_s in best_s]
+    errors_s = [s - score.flight.reserve_s for s, score in zip(safe_s, scores, strict=True)]
+    count, conservative = len(scores), sum(error_s <= 0.0 for error_s in errors_s)
+    chance_of_so_few = 1.0 - _at_least(conservative + 1, count, margin.frequency)
+    return MarginCheck(
+        flights=count,
+        conservative=conservative,
+        proven_frequency=_proven_frequency(conservative, count, margin.confidence),
+        holds=chance_of_so_few > 1.0 - margin.confidence,
+        mean_taken_off_s=(sum(best_s) - sum(safe_s)) / count,
+        highest_error_s=max(errors_s),
+    )
+
+
+def describe_margin(margin: Margin) -> str:
+    return (
+        f"{margin.margin_s:.1f} s plus {100.0 * margin.fraction:.1f}% of the reserve: conservative "
+        f"on at least {100.0 * margin.frequency:g}% of flights like the {margin.flights} that it "
+        f"was calibrated on, with {100.0 * margin.confidence:g}% confidence"
+    )
+
+
+def describe_check(check: MarginCheck) -> str:
+    return (
+        f"conservative on {check.conservative} of {check.flights} flights "
+        f"({100.0 * check.conservative / check.flights:.1f}%); it takes off "
+        f"{check.mean_taken_off_s:.1f} s on average, and the highest error left is "
+        f"{check.highest_error_s:+.1f} s"
+    )
+
+
+def _at_least(successes: int, trials: int, chance: float) -> float:
+    """P(Binomial(trials, chance) >= successes)."""
+    if not 0.0 < chance < 1.0:
+        return float(successes <= trials * chance)
+    return math.fsum(
+        math.exp(
+            math.lgamma(trials + 1)
+            - math.lgamma(k + 1)
+            - math.lgamma(trials - k + 1)
+            + k * math.log(chance)
+            + (trials - k) * math.log1p(-chance)
+        )
+        for k in range(successes, trials + 1)
+    )
+
+
+def _proven_frequency(successes: int, trials: int, confidence: float) -> float:
+    """The one-sided Clopper-Pearson bound."""
+    low, high = 0.0, 1.0
+    for _ in range(40):
+        middle = (low + high) / 2.0
+        is_ruled_out = _at_least(successes, trials, middle) < 1.0 - confidence
+        low, high = (middle, high) if is_ruled_out else (low, middle)
+    return low

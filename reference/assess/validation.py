@@ -1,0 +1,234 @@
+"""Judging a model on logs and flights."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from ldecm.reference.assess import conditions, groups, tables
+from ldecm.reference.assess.flight_score import FlightScore, score_flight
+from ldecm.reference.assess.log_score import LogScore, score_log
+from ldecm.reference.assess.margin import MarginCheck, check_margin, describe_check
+from ldecm.reference.assess.workers import map_on_cores
+from ldecm.reference.errors import InputError
+from ldecm.reference.files import StrPath
+from ldecm.reference.logs import (
+    Flight,
+    Log,
+    ReadOptions,
+    is_flights_folder,
+    read_flights,
+    read_logs,
+)
+from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.equations import Ageing
+from ldecm.reference.model.model_file import load_model
+
+_Read = TypeVar("_Read", Log, Flight)
+# A list this short is printed whole; of a longer one, only the worst few.
+_SHORT_LIST, _WORST_FEW = 30, 5
+_MOST_NOTES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """Every error is predicted minus true, so a positive time is unsafe."""
+
+    logs: tuple[LogScore, ...]
+    flights: tuple[FlightScore, ...]
+    # How the model's margin did on the flights, if there are both.
+    margin: MarginCheck | None
+    # Files passed over, as (path, reason).
+    skipped: tuple[tuple[str, str], ...]
+    notes: tuple[str, ...]
+
+    @property
+    def voltage_error(self) -> groups.VoltageErrors | None:
+        """Over the logs, the flights' own logs aside."""
+        return groups.voltage_errors(score.voltage for score in self.logs)
+
+    @property
+    def reserve_error(self) -> groups.TimeErrors | None:
+        """Over the flights, from the plan alone."""
+        return groups.time_errors(score.error_s for score in self.flights)
+
+    @property
+    def sources(self) -> list[str]:
+        """The files of the logs and plans that were scored."""
+        flights = [score.flight for score in self.flights]
+        logs = [score.source for score in self.logs] + [f.log.source for f in flights if f.log]
+        return logs + [flight.plan.source for flight in flights]
+
+    def to_dict(self) -> dict[str, Any]:
+        """All figures, ready for JSON."""
+        modes = {"power_mode": True, "current_mode": False}
+        return {
+            "voltage_error": _plain(self.voltage_error),
+            "time_to_limit_error": _plain(groups.limit_errors(self.logs)),
+            "reserve_error": _plain(self.reserve_error),
+            "margin": _plain(self.margin),
+            "temperatures": [asdict(group) for group in groups.by_temperature(self.logs)],
+            **{
+                key: list(map(asdict, groups.by_flight_kind(self.flights, is_power_mode=is_power)))
+                for key, is_power in modes.items()
+            },
+            "logs": [_log_dict(score) for score in self.logs],
+            "flights": [_flight_dict(score) for score in self.flights],
+            "skipped": [{"path": path, "reason": reason} for path, reason in self.skipped],
+            "notes": list(self.notes),
+        }
+
+    def headlines(self) -> list[str]:
+        """One line for each main figure."""
+        lines = []
+        if voltage := self.voltage_error:
+            lines.append(tables.describe_rmse(voltage))
+        if timing := groups.limit_errors(self.logs):
+            lines.append(
+                f"Error in the time to the voltage limit on {tables.counted(timing.count, 'log')}: "
+                + tables.describe_errors(timing)
+            )
+        if reserve := self.reserve_error:
+            lines.append(
+                f"Reserve error on {tables.counted(reserve.count, 'flight')}, from the plan alone: "
+                + tables.describe_errors(reserve)
+            )
+        if self.margin:
+            lines.append(f"The model's margin is {describe_check(self.margin)}")
+        return lines
+
+    def summary_lines(self) -> list[str]:
+        """Tables and then the headlines, as `ldecm validate` prints them."""
+        shown = [
+            tables.log_table(self.logs, _rows_to_print(self.logs)),
+            tables.temperature_table(self.logs),
+            tables.flight_table(self.flights, _rows_to_print(self.flights)),
+            tables.flight_group_table(self.flights, is_power_mode=False),
+            tables.flight_group_table(self.flights, is_power_mode=True),
+        ]
+        lines = [line for table in shown if table.rows for line in (*table.lines(), "")]
+        return [*lines, *self.headlines()]
+
+
+def validate(
+    model: CellModel | StrPath,
+    logs: Iterable[Log | StrPath] | StrPath = (),
+    flights: Iterable[Flight | StrPath] | StrPath = (),
+    *,
+    ageing: Ageing | None = None,
+    options: ReadOptions | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Validation:
+    """Voltage errors on logs, and reserve errors too on flights.
+
+    Paths may be files, folders of logs or flights folders. `progress` gets the fraction done.
+    """
+    model = model if isinstance(model, CellModel) else load_model(model)
+    model, notes = conditions.with_ageing(model, ageing)
+    log_list, log_paths = _split_paths(logs)
+    flight_list, flight_paths = _split_paths(flights)
+    for folder in [*filter(is_flights_folder, log_paths), *flight_paths]:
+        flight_list += read_flights(folder, options)
+    skipped: tuple[tuple[str, str], ...] = ()
+    if log_paths := [path for path in log_paths if not is_flights_folder(path)]:
+        found = read_logs(log_paths, options)
+        log_list, skipped = [*log_list, *found.logs], found.skipped
+    items: list[Log | Flight] = [*log_list, *flight_list]
+    if not items:
+        raise InputError("there is no log and no flight to validate on")
+
+    scores: list[LogScore | FlightScore] = []
+    for done, result in enumerate(map_on_cores(partial(_score, model), items), start=1):
+        scores += result
+        if progress:
+            progress(done / len(items))
+    log_scores = tuple(score for score in scores if isinstance(score, LogScore))
+    flight_scores = tuple(score for score in scores if isinstance(score, FlightScore))
+    if flight_scores and model.thermal is None:
+        notes.append(conditions.NO_THERMAL_NOTE)
+    notes += _gathered_notes(log_scores, flight_scores)
+    margin = check_margin(model.margin, flight_scores) if model.margin and flight_scores else None
+    return Validation(log_scores, flight_scores, margin, skipped, tuple(notes))
+
+
+def _score(model: CellModel, item: Log | Flight) -> Sequence[LogScore | FlightScore]:
+    return score_log(model, item) if isinstance(item, Log) else [score_flight(model, item)]
+
+
+def _split_paths(given: Iterable[_Read | StrPath] | StrPath) -> tuple[list[_Read], list[StrPath]]:
+    items = [given] if isinstance(given, str | os.PathLike | Log | Flight) else list(given)
+    read = [item for item in items if not isinstance(item, str | os.PathLike)]
+    return read, [item for item in items if isinstance(item, str | os.PathLike)]
+
+
+def _gathered_notes(logs: Sequence[LogScore], flights: Sequence[FlightScore]) -> list[str]:
+    """Each remark once, with the first log that it concerns and the number of the others."""
+    named_logs = list(zip(tables.short_names(logs), logs, strict=True))
+    named_logs += [(s.flight.name, s.current_mode) for s in flights if s.current_mode]
+    remarks = [(name, note) for name, score in named_logs for note in score.notes]
+    remarks += [(s.flight.name, note) for s in flights for note in s.flight.plan.notes]
+    concerned = defaultdict(list)
+    for name, note in remarks:
+        concerned[note].append(name)
+    notes = [f"{_first_of(names)}: {note}" for note, names in concerned.items()]
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"{len(notes) - _MOST_NOTES} more notes stand by log in the JSON"]
+
+    if fitted := [name for name, score in named_logs if score.was_fitted]:
+        notes.append(f"{_first_of(fitted)}: the model was fitted on this, so it is no fair test")
+    outside = [(name, score.outside_data) for name, score in named_logs[: len(logs)]]
+    outside += [(score.flight.name, score.forecast.outside_data) for score in flights]
+    if outside := [(name, phrases) for name, phrases in outside if phrases]:
+        names = _first_of([name for name, _ in outside])
+        notes.append(f"{names}: outside the model's data ({outside[0][1][0]})")
+    return notes
+
+
+def _first_of(names: Sequence[str]) -> str:
+    return tables.printable(names[0]) + f" and {len(names) - 1} more" * (len(names) > 1)
+
+
+def _rows_to_print(scores: Sequence[object]) -> int:
+    return _SHORT_LIST if len(scores) <= _SHORT_LIST else _WORST_FEW
+
+
+def _plain(record: Any) -> dict[str, Any] | None:
+    return None if record is None else asdict(record)
+
+
+def _log_dict(score: LogScore) -> dict[str, Any]:
+    timing = score.time_to_limit
+    return {
+        "path": score.source,
+        "run": max(score.part, 1),
+        "was_fitted": score.was_fitted,
+        "temperature_c": score.temperature_c,
+        "start_soc": score.start_soc,
+        "rmse_v": score.voltage.rmse_v,
+        "worst_v": score.voltage.worst_v,
+        "time_to_limit": timing and {**asdict(timing), "error_s": timing.error_s},
+        "outside_data": list(score.outside_data),
+        "notes": list(score.notes),
+    }
+
+
+def _flight_dict(score: FlightScore) -> dict[str, Any]:
+    flight, forecast = score.flight, score.forecast
+    return {
+        "flight": flight.name,
+        "hops": flight.hops,
+        "variant": flight.variant,
+        "true_reserve_s": flight.reserve_s,
+        "true_limit": flight.limit,
+        "reserve_s": forecast.reserve_s,
+        "error_s": score.error_s,
+        "limit": forecast.limit,
+        "plan_completed": forecast.plan_completed,
+        "rmse_v": score.power_mode and score.power_mode.rmse_v,
+        "current_mode_error_s": score.current_mode_error_s,
+        "current_mode_rmse_v": score.current_mode and score.current_mode.voltage.rmse_v,
+        "outside_data": list(forecast.outside_data),
+        "notes": [*flight.plan.notes, *(score.current_mode.notes if score.current_mode else ())],
+    }
