@@ -77,8 +77,10 @@ def simulate(
     profile = _as_profile(profile)
     notes = [*profile.notes, *notes]
     load = profile.power_w if profile.current_a is None else profile.current_a
-    if load is None or not len(load):
+    if load is None:
         raise InputError(f"{profile.source}: the profile has no current and no power")
+    temperatures_c = (profile.temperature_c, profile.ambient_c)
+    conditions.check_series(profile.source, profile.time_s, load, *temperatures_c)
     cell_c = _cell_temperature_c(model, profile, temperature_c, ambient_c, notes)
     start_c = float(np.ravel(cell_c)[0])
     if soc is None and rest_voltage_v is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import click
@@ -15,16 +16,20 @@ from ldecm.reference.errors import CheckError, InputError
 if TYPE_CHECKING:
     from ldecm.reference.logs import Flight, ReadOptions
 
-_SHARE = {"type": Number(0.0, 1.0, is_share=True), "metavar": "SHARE", "show_default": True}
+_share_option = partial(
+    click.option,
+    type=Number(0.0, 1.0, is_share=True),
+    default=0.95,
+    metavar="SHARE",
+    show_default=True,
+)
 
 
 @click.command()
 @click.argument("model_path", metavar="MODEL")
 @click.argument("folders", metavar="FLIGHTS...", nargs=-1, required=True)
-@click.option(
-    "--frequency", default=0.95, help="Share of flights with a conservative reserve.", **_SHARE
-)
-@click.option("--confidence", default=0.95, help="Confidence in that frequency.", **_SHARE)
+@_share_option("--frequency", help="Share of flights whose reserve must be conservative.")
+@_share_option("--confidence", help="Confidence that the margin reaches that frequency.")
 @click.option("--check", multiple=True, metavar="FLIGHTS", help="Other flights to check it on.")
 @click.option("-o", "--output", metavar="FILE", help="Where to write the model with its margin.")
 @json_option
@@ -49,6 +54,8 @@ def command(
     from ldecm.reference.logs import read_flights
     from ldecm.reference.model.model_file import load_model, save_model
 
+    if output:
+        refuse_to_overwrite(output, [*folders, *check], own_suffix=".json")
     model = load_model(model_path)
     own, others = (
         [flight for folder in group for flight in read_flights(folder, read_options)]
@@ -70,7 +77,6 @@ def command(
     if checked and checked.holds and checked.conservative < frequency * checked.flights:
         notes.append("the check fell short of the frequency, but by no more than chance allows")
     if output and not is_refuted:
-        refuse_to_overwrite(output, result.sources)
         save_model(replace(model, margin=margin), output)
         notes.append(f"wrote {output}")
     elif not output:
@@ -95,7 +101,7 @@ def command(
 def _refuse_repeats(flights: Sequence["Flight"]) -> None:
     seen = set()
     for flight in flights:
-        start = (flight.rest_voltage_v, flight.temperature_c)
+        start = (flight.name, flight.rest_voltage_v, flight.temperature_c)
         content = (*start, flight.plan.phases, flight.reserve_power_w, flight.reserve_s)
         if content in seen:
             raise InputError(

@@ -37,6 +37,8 @@ def command(
     from ldecm.reference.assess.validation import validate
     from ldecm.reference.model.model_file import load_model
 
+    if report:
+        refuse_to_overwrite(report, [model_path, *paths], own_suffix=".html")
     model = load_model(model_path)
     with progress_bar("validating") as advance_to:
         result = validate(model, paths, ageing=ageing, options=read_options, progress=advance_to)
@@ -46,7 +48,6 @@ def command(
         from ldecm.reference.assess.conditions import with_ageing
         from ldecm.reference.assess.report import write_report
 
-        refuse_to_overwrite(report, [model_path, *result.sources])
         write_report(report, with_ageing(model, ageing)[0], result)
         print_notes([f"wrote {report}"])
     if as_json:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ldecm.reference.errors import InputError
+from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing
 
@@ -19,6 +20,17 @@ NO_THERMAL_NOTE = (
     "the model has no thermal part, so the cell stays at its starting temperature "
     "and self-heating cannot reach the temperature limit"
 )
+
+
+def check_series(source: str, time_s: Array, *others: Array | None) -> None:
+    """The readers see to this for files; a log or profile may also be built in Python."""
+    given = [time_s, *(series for series in others if series is not None)]
+    if not len(time_s) or any(np.shape(series) != (len(time_s),) for series in given):
+        raise InputError(f"{source}: its series must be of one length, and not empty")
+    for row in np.flatnonzero(~np.all([np.isfinite(series) for series in given], axis=0))[:1]:
+        raise InputError(f"{source}: index {row}: a value is not finite")
+    for row in np.flatnonzero(np.diff(time_s) < 0.0)[:1]:
+        raise InputError(f"{source}: index {row + 1}: time runs backwards")
 
 
 def rest_current_a(model: CellModel) -> float:

@@ -23,17 +23,19 @@ def time_unit(duration_s: float) -> tuple[float, str]:
 
 
 def trace_chart(voltage: Comparison, v_min_v: float) -> Figure:
-    figure = style.card(3.9)
+    figure = style.card(4.0, top_in=0.28)
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[2.6, 1.0, 1.0])
     since_start_s = voltage.time_s - voltage.time_s[0]
     unit_s, unit = time_unit(since_start_s[-1])
     time = since_start_s / unit_s
     marker = "o" if len(time) < 5 else ""
-    top.plot(time, voltage.measured_v, color=style.INK, marker=marker, label="measured")
+    top.plot(
+        time, voltage.measured_v, color=style.MEASURED, marker=marker, lw=2.6, label="measured"
+    )
     top.plot(time, voltage.predicted_v, color=style.BLUE, marker=marker, lw=0.9, label="predicted")
     if top.get_ylim()[0] < v_min_v + 0.1:
         top.axhline(v_min_v, color=style.RED, lw=0.8, ls=":")
-    top.legend(loc="lower left")
+    top.legend(loc="lower right", bbox_to_anchor=(1.0, 1.0), ncols=2, borderaxespad=0.0)
     top.set_ylabel("voltage, V")
     middle.axhline(0.0, color=style.FAINT, lw=0.8)
     middle.plot(time, 1e3 * voltage.error_v, color=style.BLUE, marker=marker, lw=0.8)

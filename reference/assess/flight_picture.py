@@ -17,13 +17,14 @@ from ldecm.reference.errors import InputError
 from ldecm.reference.files import StrPath, write_file
 from ldecm.reference.model.cell import CellModel
 
-_MEASURED_GREY = "#aab3bf"
-
 
 def plot_flights(
     path: StrPath, model: CellModel, validation: Validation, *, title: str = "Hover reserve"
 ) -> None:
-    """Writes a PNG. Say in `title` if the flights are simulated."""
+    """Writes a PNG. Say in `title` if the flights are simulated.
+
+    Depletion off is this model with its depletion resistance held at zero, not a second fit.
+    """
     errors = validation.reserve_error
     logged = [score for score in validation.flights if score.flight.log is not None]
     if errors is None or not logged:
@@ -63,7 +64,7 @@ def _draw_voltages(
     log, planned = score.flight.log, score.forecast
     assert log is not None
     measured = (log.time_s - log.time_s[0] - zero_s) / unit_s
-    axes.plot(measured, log.voltage_v, color=_MEASURED_GREY, lw=4.0, label="logged")
+    axes.plot(measured, log.voltage_v, color=style.MEASURED, lw=4.0, label="logged")
     predicted = (planned.time_s - zero_s) / unit_s
     axes.plot(predicted, planned.voltage_v, color=style.BLUE, lw=1.5, label="predicted", zorder=3)
     axes.axhline(model.limits.v_min_v, color=style.RED, lw=0.9, ls=":")

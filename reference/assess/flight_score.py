@@ -39,13 +39,18 @@ class FlightScore:
     current_mode: LogScore | None
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        played = self.current_mode.notes if self.current_mode else ()
+        return (*self.flight.notes, *self.flight.plan.notes, *played)
+
+    @property
     def error_s(self) -> float:
         return self.forecast.reserve_s - self.flight.reserve_s
 
     @property
     def current_mode_error_s(self) -> float | None:
         """None unless the log ends at the voltage limit: a measured temperature is no forecast."""
-        timing = self.current_mode and self.current_mode.time_to_limit
+        timing = self.current_mode.time_to_limit if self.current_mode else None
         return None if timing is None else max(timing.error_s, -self.flight.reserve_s)
 
 

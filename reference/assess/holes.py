@@ -1,5 +1,6 @@
 """Where a model lacks data, and the tests that would fill those holes."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldecm.reference.assess.margin import flights_needed
-from ldecm.reference.assess.tables import counted
+from ldecm.reference.assess.tables import counted, without_figures
 from ldecm.reference.assess.validation import Validation
 from ldecm.reference.model import equations
 from ldecm.reference.model.arithmetic import Array
@@ -40,25 +41,21 @@ def hull_room(coverage: Coverage, points: Array) -> Array:
 def next_tests(model: CellModel, validation: Validation, fitted_points: Array | None) -> list[str]:
     """The most pressing first. Without the fitted points, only holes in their envelope show."""
     return [
-        *_where_the_validation_went(model, validation),
+        *_where_the_validation_went(validation),
         *_missing_kinds(model, fitted_points),
         *_empty_regions(model, fitted_points),
         *_missing_flights(model, validation),
     ]
 
 
-def _where_the_validation_went(model: CellModel, validation: Validation) -> Iterator[str]:
-    outside = [score for score in validation.logs if score.outside_data]
-    phrases = [p for score in validation.flights for p in score.forecast.outside_data[:1]]
-    count = len(outside) + len(phrases)
-    if outside:
-        points = np.hstack([score.points[:, : len(score.voltage.time_s)] for score in outside])
-        phrases = model.coverage.describe_outside(points)
-    if count:
-        yield (
-            f"Extend the tests to where {count} of the logs and flights here went: "
-            f"{'; '.join(phrases if outside else phrases[:1])}."
-        )
+def _where_the_validation_went(validation: Validation) -> Iterator[str]:
+    """One test for each way of leaving the data, named after a log or flight that left it so."""
+    alike = defaultdict(list)
+    for name, phrases in validation.outside_data():
+        alike[without_figures(phrases[0])].append((name, phrases[0]))
+    for (name, phrase), *others in sorted(alike.values(), key=len, reverse=True):
+        more = f" and {len(others):,} more" if others else ""
+        yield f"Fit on tests like {name}{more}, outside the model's data: {phrase}."
 
 
 def _missing_kinds(model: CellModel, points: Array | None) -> Iterator[str]:

@@ -75,6 +75,8 @@ class LogScore:
 
 
 def score_log(model: CellModel, log: Log) -> list[LogScore]:
+    measured = (log.current_a, log.voltage_v, log.temperature_c, log.ambient_c, log.charge_ah)
+    conditions.check_series(log.source, log.time_s, *measured)
     fitted = fitted_entry(model, log)
     runs = split_runs(model, log, fitted)
     return [
@@ -116,8 +118,8 @@ def _score_run(model: CellModel, run: Run, part: int, was_fitted: bool) -> LogSc
         start = "at ambient" if log.ambient_c is not None else f"at an assumed {start_c:g} °C"
         course = "stays there" if model.thermal is None else "follows the thermal model"
         notes.append(f"has no cell temperature, so the cell starts {start} and {course}")
-    # The fitter sees a log through its own resampling, but by definition it is the model's data.
     scored_points = points[:, : len(voltage.time_s)]
+    # A fitted log is the model's data, even where the fit saw it only through its resampling.
     outside = [] if was_fitted else model.coverage.describe_outside(scored_points)
     return LogScore(
         source=log.source,

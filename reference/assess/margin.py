@@ -1,6 +1,6 @@
 """A safety margin calibrated on flights, with a distribution-free bound.
 
-A margin takes the share q of (reserve + 2 minutes) off a predicted reserve. Each flight needs
+A margin takes the share q of (reserve + 20 minutes) off a predicted reserve. Each flight needs
 some least q, and the margin is the k-th smallest of them. It then covers fewer than the share f
 of all such flights only if k or more of the n fell below the f-quantile, which has the
 probability P(Binomial(n, f) >= k), whatever the errors' distribution.
@@ -14,8 +14,9 @@ from ldecm.reference.assess.flight_score import FlightScore
 from ldecm.reference.errors import InputError
 from ldecm.reference.model.cell import Margin
 
-# Errors grow with the reserve. The bound needs this shape fixed before any flight is seen.
-_OFFSET_S = 120.0
+# Errors build up over the flight as well as the reserve; this stands for the flight. The bound
+# needs the margin's shape to be fixed, not fitted to the flights.
+_OFFSET_S = 1200.0
 _FRACTION_STEP = 1e-6
 
 
@@ -86,7 +87,7 @@ def check_margin(margin: Margin, scores: Sequence[FlightScore]) -> MarginCheck:
 
 def describe_margin(margin: Margin) -> str:
     return (
-        f"{margin.margin_s:.1f} s plus {100.0 * margin.fraction:.1f}% of the reserve: conservative "
+        f"{margin.margin_s:.1f} s plus {100.0 * margin.fraction:.2f}% of the reserve: conservative "
         f"on at least {100.0 * margin.frequency:g}% of flights like the {margin.flights} that it "
         f"was calibrated on, with {100.0 * margin.confidence:g}% confidence"
     )

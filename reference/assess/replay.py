@@ -1,6 +1,7 @@
 """Playing a log's measured current and temperature, with no voltage given."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +30,10 @@ class Replay:
 
 
 def rows_of(log: Log, rows: slice) -> Log:
-    values = {field.name: getattr(log, field.name) for field in fields(log)}
-    series = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
-    return Log(**(values | series))
+    series: dict[str, Any] = {
+        name: value[rows] for name, value in vars(log).items() if isinstance(value, np.ndarray)
+    }
+    return replace(log, **series)
 
 
 def start_temperature_c(model: CellModel, log: Log) -> float:

@@ -178,7 +178,7 @@ def _facts(model: CellModel) -> Iterator[tuple[str, str]]:
     yield "Fit", f"{model.origin.method}, on {tables.counted(len(model.origin.logs), 'log')}"
     yield "Form", model.maps.form
     spans = "SOC {:.2f} to {:.2f}; {:.0f} to {:.0f} °C; {:.3g} to {:.3g} A"
-    yield "Data", spans.format(*soc, *temperature_c, *current_a)
+    yield "Data", spans.format(*soc.clip(0.0, 1.0), *temperature_c, *current_a)
     law = f"gate {1e3 * depletion.gate_width_v:.3g} mV, relaxation {depletion.relaxation_s:.3g} s"
     yield "Depletion", law if model.maps.has_depletion else "none"
     heat = thermal and f"{thermal.heat_capacity_j_per_k:.4g} J/K, {thermal.cooling_w_per_k:.3g} W/K"

@@ -9,7 +9,7 @@ import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-INK, FAINT, GRID = "#1c2530", "#66717f", "#e6e9ee"
+INK, FAINT, GRID, MEASURED = "#1c2530", "#66717f", "#e6e9ee", "#aab3bf"
 BLUE, ORANGE, PURPLE, RED = "#1668c9", "#e07b00", "#7b4ab8", "#c62f2f"
 CARD_WIDTH_IN = 4.4
 

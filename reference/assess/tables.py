@@ -1,5 +1,6 @@
 """The tables of a validation, for the terminal and the report alike."""
 
+import re
 from collections.abc import Sequence
 from itertools import takewhile
 from pathlib import PurePath
@@ -17,7 +18,7 @@ class Table(NamedTuple):
 
     title: str
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
 
     def lines(self) -> list[str]:
         cells = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
@@ -31,6 +32,11 @@ class Table(NamedTuple):
 def printable(text: str) -> str:
     """A name with its control characters spelt out."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def without_figures(remark: str) -> str:
+    """What remarks of one kind have in common."""
+    return re.sub(r"-?\d[\d,.e+-]*", "", remark)
 
 
 def counted(count: int, noun: str) -> str:
@@ -81,14 +87,14 @@ def flight_group_table(scores: Sequence[FlightScore], *, is_power_mode: bool) ->
             _figure(group.reserve.sd_s, ".1f"),
             f"{group.reserve.worst_s:+.1f}",
             f"{group.reserve.highest_s:+.1f}",
-            _figure(group.voltage and 1e3 * group.voltage.mean_rmse_v, ".1f"),
+            _figure(1e3 * group.voltage.mean_rmse_v if group.voltage else None, ".1f"),
         )
         for group in groups.by_flight_kind(scores, is_power_mode=is_power_mode)
     ]
     mode = (
         "power mode, from the plan alone"
         if is_power_mode
-        else "current mode, from the measured current and temperature"
+        else "current mode, from the flight's log"
     )
     header = ("flights", "count", "mean, s", "sd, s", "worst, s", "highest, s", "RMSE, mV")
     return Table(f"Reserve error in {mode}", header, rows)

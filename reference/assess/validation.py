@@ -1,14 +1,14 @@
 """Judging a model on logs and flights."""
 
-import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from ldecm.reference.assess import conditions, groups, tables
 from ldecm.reference.assess.flight_score import FlightScore, score_flight
+from ldecm.reference.assess.inputs import gather
 from ldecm.reference.assess.log_score import LogScore, score_log
 from ldecm.reference.assess.margin import MarginCheck, check_margin, describe_check
 from ldecm.reference.assess.workers import map_on_cores
@@ -18,15 +18,11 @@ from ldecm.reference.logs import (
     Flight,
     Log,
     ReadOptions,
-    is_flights_folder,
-    read_flights,
-    read_logs,
 )
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing
 from ldecm.reference.model.model_file import load_model
 
-_Read = TypeVar("_Read", Log, Flight)
 # A list this short is printed whole; of a longer one, only the worst few.
 _SHORT_LIST, _WORST_FEW = 30, 5
 _MOST_NOTES = 12
@@ -54,12 +50,12 @@ class Validation:
         """Over the flights, from the plan alone."""
         return groups.time_errors(score.error_s for score in self.flights)
 
-    @property
-    def sources(self) -> list[str]:
-        """The files of the logs and plans that were scored."""
-        flights = [score.flight for score in self.flights]
-        logs = [score.source for score in self.logs] + [f.log.source for f in flights if f.log]
-        return logs + [flight.plan.source for flight in flights]
+    def outside_data(self) -> list[tuple[str, tuple[str, ...]]]:
+        """The name of each log and flight that leaves the model's data, and how it does."""
+        names = tables.short_names(self.logs) + [score.flight.name for score in self.flights]
+        phrases = [score.outside_data for score in self.logs]
+        phrases += [score.forecast.outside_data for score in self.flights]
+        return [(name, how) for name, how in zip(names, phrases, strict=True) if how]
 
     def to_dict(self) -> dict[str, Any]:
         """All figures, ready for JSON."""
@@ -127,60 +123,50 @@ def validate(
     """
     model = model if isinstance(model, CellModel) else load_model(model)
     model, notes = conditions.with_ageing(model, ageing)
-    log_list, log_paths = _split_paths(logs)
-    flight_list, flight_paths = _split_paths(flights)
-    for folder in [*filter(is_flights_folder, log_paths), *flight_paths]:
-        flight_list += read_flights(folder, options)
-    skipped: tuple[tuple[str, str], ...] = ()
-    if log_paths := [path for path in log_paths if not is_flights_folder(path)]:
-        found = read_logs(log_paths, options)
-        log_list, skipped = [*log_list, *found.logs], found.skipped
+    log_list, flight_list, skipped = gather(logs, flights, options)
     items: list[Log | Flight] = [*log_list, *flight_list]
     if not items:
         raise InputError("there is no log and no flight to validate on")
 
     scores: list[LogScore | FlightScore] = []
-    for done, result in enumerate(map_on_cores(partial(_score, model), items), start=1):
-        scores += result
+    for done, scored in enumerate(map_on_cores(partial(_score, model), items), start=1):
+        scores += scored
         if progress:
             progress(done / len(items))
     log_scores = tuple(score for score in scores if isinstance(score, LogScore))
     flight_scores = tuple(score for score in scores if isinstance(score, FlightScore))
     if flight_scores and model.thermal is None:
         notes.append(conditions.NO_THERMAL_NOTE)
-    notes += _gathered_notes(log_scores, flight_scores)
     margin = check_margin(model.margin, flight_scores) if model.margin and flight_scores else None
-    return Validation(log_scores, flight_scores, margin, skipped, tuple(notes))
+    result = Validation(log_scores, flight_scores, margin, skipped, ())
+    return replace(result, notes=(*notes, *_gathered_notes(result)))
 
 
 def _score(model: CellModel, item: Log | Flight) -> Sequence[LogScore | FlightScore]:
     return score_log(model, item) if isinstance(item, Log) else [score_flight(model, item)]
 
 
-def _split_paths(given: Iterable[_Read | StrPath] | StrPath) -> tuple[list[_Read], list[StrPath]]:
-    items = [given] if isinstance(given, str | os.PathLike | Log | Flight) else list(given)
-    read = [item for item in items if not isinstance(item, str | os.PathLike)]
-    return read, [item for item in items if isinstance(item, str | os.PathLike)]
-
-
-def _gathered_notes(logs: Sequence[LogScore], flights: Sequence[FlightScore]) -> list[str]:
+def _gathered_notes(validation: Validation) -> list[str]:
     """Each remark once, with the first log that it concerns and the number of the others."""
+    logs, flights = validation.logs, validation.flights
     named_logs = list(zip(tables.short_names(logs), logs, strict=True))
-    named_logs += [(s.flight.name, s.current_mode) for s in flights if s.current_mode]
     remarks = [(name, note) for name, score in named_logs for note in score.notes]
-    remarks += [(s.flight.name, note) for s in flights for note in s.flight.plan.notes]
+    remarks += [(score.flight.name, note) for score in flights for note in score.notes]
     concerned = defaultdict(list)
     for name, note in remarks:
-        concerned[note].append(name)
-    notes = [f"{_first_of(names)}: {note}" for note, names in concerned.items()]
+        concerned[tables.without_figures(note)].append((name, note))
+    notes = [
+        f"{_first_of([name for name, _ in alike])}: {alike[0][1]}"
+        + " (the figures are the first one's)" * any(note != alike[0][1] for _, note in alike)
+        for alike in concerned.values()
+    ]
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"{len(notes) - _MOST_NOTES} more notes stand by log in the JSON"]
 
+    named_logs += [(s.flight.name, s.current_mode) for s in flights if s.current_mode]
     if fitted := [name for name, score in named_logs if score.was_fitted]:
         notes.append(f"{_first_of(fitted)}: the model was fitted on this, so it is no fair test")
-    outside = [(name, score.outside_data) for name, score in named_logs[: len(logs)]]
-    outside += [(score.flight.name, score.forecast.outside_data) for score in flights]
-    if outside := [(name, phrases) for name, phrases in outside if phrases]:
+    if outside := validation.outside_data():
         names = _first_of([name for name, _ in outside])
         notes.append(f"{names}: outside the model's data ({outside[0][1][0]})")
     return notes
@@ -230,5 +216,5 @@ def _flight_dict(score: FlightScore) -> dict[str, Any]:
         "current_mode_error_s": score.current_mode_error_s,
         "current_mode_rmse_v": score.current_mode and score.current_mode.voltage.rmse_v,
         "outside_data": list(forecast.outside_data),
-        "notes": [*flight.plan.notes, *(score.current_mode.notes if score.current_mode else ())],
+        "notes": list(score.notes),
     }

@@ -64,7 +64,8 @@ def judge(model: CellModel, validation: Validation, *, is_training_data: bool) -
     elif fitted:
         headline = f"On {tested}, some of them training data, the model predicts {quality}"
     else:
-        headline = f"On {tested} that it was not fitted on, the model predicts {quality}"
+        unseen = " that it was not fitted on" if model.origin.logs else ""
+        headline = f"On {tested}{unseen}, the model predicts {quality}"
     if validation.margin and not validation.margin.holds:
         grade, headline = "poor", f"{headline}, and its safety margin does not hold"
     return Verdict("caution" if fitted and grade == "good" else grade, headline, findings)
@@ -109,12 +110,12 @@ def _voltage(validation: Validation) -> Iterator[Finding]:
 def _time_to_limit(validation: Validation) -> Iterator[Finding]:
     timings = [score.time_to_limit for score in validation.logs if score.time_to_limit]
     late = sum(t.error_s > max(_LATE_S, _LATE_SHARE * t.measured_s) for t in timings)
-    if timings:
-        yield Finding(
-            "caution" if late else "good",
-            f"Of {counted(len(timings), 'log')} at the voltage limit, the model gets there more "
-            f"than {_LATE_SHARE:.0%} and {_LATE_S:g} s late on {late or 'none'}.",
-        )
+    if errors := groups.limit_errors(validation.logs):
+        text = f"Time to the voltage limit on {counted(errors.count, 'log')}: error "
+        text += f"{describe_errors(errors)}."
+        if late:
+            text += f" On {late:,} the model is over {_LATE_SHARE:.0%} and {_LATE_S:g} s late."
+        yield Finding("caution" if late else "good", text)
 
 
 def _caveats(model: CellModel, validation: Validation) -> Iterator[Finding]:
@@ -125,9 +126,7 @@ def _caveats(model: CellModel, validation: Validation) -> Iterator[Finding]:
         yield Finding("caution", "The model has no safety margin: a reserve is a best estimate.")
     if not validation.flights:
         yield Finding("caution", "There are no flights here, so no reserve has been tested.")
-    outside = sum(bool(score.outside_data) for score in validation.logs)
-    outside += sum(bool(score.forecast.outside_data) for score in validation.flights)
-    if outside:
+    if outside := len(validation.outside_data()):
         yield Finding("caution", f"The model's data does not cover {outside:,} of these tests.")
     if model.thermal is None:
         yield Finding("caution", f"T{conditions.NO_THERMAL_NOTE[1:]}.")

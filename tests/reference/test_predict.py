@@ -1,0 +1,137 @@
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ldecm.reference.errors import InputError
+from ldecm.reference.logs import Profile
+from ldecm.reference.model.cell import Margin
+from ldecm.reference.model.equations import Ageing
+from ldecm.reference.predict import PowerError, reserve, simulate
+from tests.models import known_model
+from tests.reference.assess.measurements import drawn_log
+
+MODEL = known_model()
+PLAN = [(30.0, -500.0), (120.0, -150.0)]
+
+
+def steady(seconds, dt_s=1.0, **columns):
+    time_s = np.arange(0.0, seconds, dt_s)
+    series = {name: np.full(len(time_s), float(value)) for name, value in columns.items()}
+    return Profile("steady.csv", time_s, **series)
+
+
+def said(result, words):
+    return any(words in note for note in result.notes)
+
+
+def test_a_log_is_played_from_its_rest_voltage_at_its_temperature():
+    log = drawn_log(MODEL, [(5, 0), (60, -100)], soc=0.6, temperature_c=40.0)
+    result = simulate(MODEL, log, temperature_c=20.0)
+    assert result.voltage_v == pytest.approx(log.voltage_v)
+    assert said(result, "SOC 0.600")
+    assert said(result, "temperature column is used")
+
+
+def test_with_nothing_given_the_assumptions_are_said():
+    result = simulate(MODEL, steady(60, current_a=-200, voltage_v=3.5))
+    assert (result.soc[0], result.temperature_c[0]) == (1.0, 25.0)
+    assert result.temperature_c[-1] > 27.0
+    assert said(result, "taken as full")
+    assert said(result, "are 25 °C")
+
+
+def test_the_cell_starts_at_the_profiles_ambient_and_cools_to_a_given_one():
+    profile = steady(900, current_a=0, ambient_c=40)
+    assert simulate(MODEL, profile).temperature_c == pytest.approx(40.0)
+    cooled = simulate(MODEL, profile, temperature_c=40.0, ambient_c=15.0)
+    assert cooled.temperature_c[-1] == pytest.approx(15.0, abs=0.01)
+
+
+def test_a_current_profile_is_played_past_every_limit():
+    result = simulate(MODEL, steady(900, current_a=-400), soc=0.9, temperature_c=30.0)
+    assert len(result.time_s) == 900
+    assert np.isfinite(result.voltage_v).all()
+    first_s = result.time_s[np.argmax(result.voltage_v < 2.75)]
+    assert said(result, f"below its limit of 2.75 V, first at {first_s:g} s")
+    for words in ("above its limit of 65 °C", "empty", "outside the model's data: current"):
+        assert said(result, words)
+
+
+@pytest.mark.parametrize("dt_s", [1.0, 60.0])
+def test_a_power_out_of_reach_keeps_the_rows_before_it(dt_s):
+    profile = steady(900, dt_s, power_w=-900)
+    with pytest.raises(
+        PowerError, match=r"steady.csv: at \d+ s the cell cannot give -900 W"
+    ) as got:
+        simulate(MODEL, profile, soc=0.7, temperature_c=25.0)
+    error = pickle.loads(pickle.dumps(got.value))
+    rows = error.simulation
+    assert rows.current_a * rows.voltage_v == pytest.approx(-900.0)
+    assert 0.0 < error.time_s - rows.time_s[-1] <= dt_s
+
+
+def test_an_empty_cell_gives_no_power():
+    with pytest.raises(PowerError) as got:
+        simulate(MODEL, steady(3000, 10.0, power_w=-100), soc=0.05, temperature_c=25.0)
+    assert got.value.simulation.soc[-1] == pytest.approx(-0.05, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"time_s": np.array([0.0, 2.0, 1.0])}, "index 2: time runs backwards"),
+        ({"current_a": np.array([0.0, np.nan, 1.0])}, "index 1: a value is not finite"),
+        ({"current_a": np.zeros(2)}, "of one length"),
+        ({"current_a": None}, "no current and no power"),
+        ({"voltage_v": np.full(3, 48.0)}, "first row: a rest voltage of 48 V"),
+    ],
+)
+def test_a_bad_profile_from_python_is_refused(change, words):
+    with pytest.raises(InputError, match=words):
+        simulate(MODEL, replace(steady(3, current_a=0), **change))
+
+
+def test_the_reserve_agrees_with_a_simulation_of_the_same_flight():
+    start = {"soc": 0.8, "temperature_c": 30.0, "ambient_c": 10.0}
+    found = reserve(MODEL, PLAN, -700.0, **start)
+    time_s = np.arange(0.0, 150.5 + found.reserve_s, 0.1)
+    power_w = np.select([time_s < 29.99, time_s < 149.99], [-500.0, -150.0], -700.0)
+    played = simulate(MODEL, Profile("flight", time_s, power_w=power_w), **start)
+    assert time_s[np.argmax(played.voltage_v < 2.75)] == pytest.approx(
+        150 + found.reserve_s, abs=0.3
+    )
+
+
+@pytest.mark.parametrize("ageing", [Ageing(1.2), Ageing(1.0, -0.03), Ageing(1.0, 0.0, 0.9)])
+def test_each_kind_of_ageing_shortens_the_reserve_and_voids_the_margin(ageing):
+    model = replace(MODEL, margin=Margin(5.0, 0.0, 0.95, 0.95, 59))
+    new = reserve(model, PLAN, -700.0, soc=0.9, temperature_c=25.0)
+    old = reserve(model, PLAN, -700.0, soc=0.9, temperature_c=25.0, ageing=ageing)
+    assert old.reserve_s < new.reserve_s - 5.0
+    assert new.notes == ()
+    assert said(old, "bound does not hold")
+
+
+def test_ageing_comes_on_top_of_the_models_own():
+    start = {"soc": 0.9, "temperature_c": 25.0}
+    used = replace(MODEL, ageing=Ageing(1.25, -0.01, 0.5))
+    twice = reserve(used, PLAN, -500.0, ageing=Ageing(1.2, -0.01, 1.6), **start)
+    once = reserve(MODEL, PLAN, -500.0, ageing=Ageing(1.5, -0.02, 0.8), **start)
+    assert twice.reserve_s == pytest.approx(once.reserve_s)
+    with pytest.raises(InputError, match="capacity_factor"):
+        reserve(MODEL, PLAN, -500.0, ageing=Ageing(1.0, 0.0, np.nan), **start)
+
+
+def test_a_model_without_a_thermal_part_is_said():
+    model = known_model(heats=False)
+    assert said(reserve(model, PLAN, -700.0, soc=0.5, temperature_c=25.0), "no thermal part")
+    assert said(simulate(model, steady(5, current_a=-1)), "no thermal part")
+    assert not said(simulate(model, steady(5, current_a=-1, temperature_c=25)), "no thermal part")
+
+
+def test_a_rest_voltage_on_a_flat_curve_is_doubted():
+    flat_v = 3.3 + 0.03 * (MODEL.ocv.voltage_v - 3.7)
+    model = replace(MODEL, ocv=replace(MODEL.ocv, voltage_v=flat_v))
+    assert said(reserve(model, [], -500.0, rest_voltage_v=3.3, temperature_c=25.0), "is flat here")
