@@ -1,6 +1,8 @@
 """Writing the Battery Data Format (BDF)."""
 
+import gzip
 from collections.abc import Mapping
+from pathlib import Path
 
 from ldecm.reference.files import StrPath, whole_file
 from ldecm.reference.logs.log import Log, Series
@@ -15,11 +17,17 @@ NET_CAPACITY = "Net Capacity / Ah"
 
 
 def write_bdf(path: StrPath, columns: Mapping[str, Series]) -> None:
-    """Writes a CSV file, whole or not at all. Every number reads back to the same bits."""
+    """Writes CSV, or Parquet or gzip if the name says so. Numbers keep every bit."""
     import polars as pl
 
+    frame, suffix = pl.DataFrame(dict(columns)), Path(path).suffix.lower()
     with whole_file(path) as scratch, scratch.open("wb") as file:
-        pl.DataFrame(dict(columns)).write_csv(file)
+        if suffix == ".parquet":
+            frame.write_parquet(file)
+        elif suffix == ".gz":
+            file.write(gzip.compress(frame.write_csv().encode(), mtime=0))
+        else:
+            frame.write_csv(file)
 
 
 def write_log(path: StrPath, log: Log) -> None:

@@ -74,6 +74,7 @@ class Flight:
     limit: str
     plan: Plan
     log: Log | None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,48 @@
+"""Keeps other projects' parsers from crashing on, or being swamped by, a bad file."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ldecm.reference.errors import InputError
+from ldecm.reference.logs import limits
+
+_FAR_COLUMN = re.compile(rb'<(?:\w+:)?c r="([A-Z]{2,3})\d')
+_ROW = re.compile(rb'row r="(\d{1,12})"')
+
+
+@contextmanager
+def reading(source: str, kind: str) -> Iterator[None]:
+    """Turns whatever a parser raises into one line."""
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    # A panic in a Rust library is no `Exception`.
+    except BaseException as error:
+        cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:160]
+        raise InputError(f"{source}: damaged or unsupported {kind}: {cause!r}") from None
+
+
+def check_archive(source: str, archive: zipfile.ZipFile) -> None:
+    unpacked = sum(member.file_size for member in archive.infolist())
+    limits.check_bytes(source, "the unpacked size", unpacked, limits.UNPACKED_BYTES)
+    for member in archive.infolist():
+        # Reading to the end proves the stated size and the checksum.
+        rows, columns = 0, 26
+        with archive.open(member) as part:
+            while data := part.read(2**22):
+                if member.filename.startswith("xl/worksheets/"):
+                    rows = max([rows, *map(int, _ROW.findall(data))])
+                    columns = max([columns, *map(_column_number, set(_FAR_COLUMN.findall(data)))])
+        # One stray cell in a far corner makes the parser allocate the whole rectangle.
+        if rows * columns > limits.SHEET_CELLS:
+            raise InputError(
+                f"{source}: a sheet spans {rows:,} rows and {columns:,} columns, "
+                f"over the limit of {limits.SHEET_CELLS:,} cells"
+            )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))

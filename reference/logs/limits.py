@@ -1,0 +1,23 @@
+"""How much the readers accept. Each limit lies far above any real export."""
+
+from ldecm.reference.errors import InputError
+
+FILE_BYTES = 16 * 2**30
+UNPACKED_BYTES = 2 * 2**30
+LINE_BYTES = 2**20
+ROWS = 50_000_000
+SHEET_CELLS = 100_000_000
+PREAMBLE_LINES = 2000
+# Plans and flight lists are read whole.
+SMALL_FILE_BYTES = 16 * 2**20
+
+
+def check_bytes(source: str, what: str, size: int, limit: int) -> None:
+    if size > limit:
+        amount = f"{limit / 2**30:g} GiB" if limit >= 2**30 else f"{limit / 2**20:g} MiB"
+        raise InputError(f"{source}: {what} is over the limit of {amount}")
+
+
+def check_rows(source: str, rows: int) -> None:
+    if rows > ROWS:
+        raise InputError(f"{source}: has more rows than the limit of {ROWS:,}")
