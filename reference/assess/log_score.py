@@ -107,7 +107,7 @@ def limit_row(model: CellModel, log: Log) -> int | None:
 
 def _score_run(model: CellModel, run: Run, part: int, was_fitted: bool) -> LogScore:
     log = run.log
-    played = replay(model, log, run.start_soc)
+    played = replay(model, log, run.start)
     end = limit_row(model, log)
     rows = len(log.time_s) if end is None else end + 1
     voltage = compare(log, rows, played.voltage_v, played.trace.r_ld_ohm[played.logged])
@@ -125,7 +125,7 @@ def _score_run(model: CellModel, run: Run, part: int, was_fitted: bool) -> LogSc
         source=log.source,
         part=part,
         was_fitted=was_fitted,
-        start_soc=run.start_soc,
+        start_soc=run.start.soc,
         temperature_c=start_c if log.ambient_c is None else float(np.median(log.ambient_c[:rows])),
         voltage=voltage,
         time_to_limit=None if end is None else _time_to_limit(model, log, played, end),

@@ -13,7 +13,7 @@ from ldecm.reference.model.equations import SECONDS_PER_HOUR, State
 from ldecm.reference.model.grid import Indices
 from ldecm.reference.model.simulation import Trace, play, play_current
 
-_SPARSE_S = 1.5
+SPARSE_S = 1.5
 _MOST_HELD_ROWS = 4000
 
 
@@ -43,18 +43,18 @@ def start_temperature_c(model: CellModel, log: Log) -> float:
     return conditions.assumed_temperature_c(model)
 
 
-def replay(model: CellModel, log: Log, start_soc: float) -> Replay:
+def replay(model: CellModel, log: Log, start: State) -> Replay:
     """A row's current holds until the next row, unless the rows lie far apart."""
     earlier_a, later_a = log.current_a[:-1], log.current_a[1:]
-    is_sparse = np.diff(log.time_s) > _SPARSE_S
+    is_sparse = np.diff(log.time_s) > SPARSE_S
     if log.charge_ah is not None:
-        return _play(model, log, start_soc, np.where(is_sparse, _counted_a(log), earlier_a))
+        return _play(model, log, start, np.where(is_sparse, _counted_a(log), earlier_a))
     # A cycler logs a step's last row, so the later row's current flowed; a simulator holds the
     # earlier one. With no charge count, only the voltage can tell which of them wrote the log.
     readings = [np.where(is_sparse, later_a, earlier_a)]
     if np.any(np.abs(readings[0] - earlier_a) > conditions.rest_current_a(model)):
         readings.append(earlier_a)
-    replays = (_play(model, log, start_soc, flowed_a) for flowed_a in readings)
+    replays = (_play(model, log, start, flowed_a) for flowed_a in readings)
     return min(replays, key=lambda played: float(np.abs(played.voltage_v - log.voltage_v).sum()))
 
 
@@ -62,7 +62,7 @@ def _counted_a(log: Log) -> Array:
     """The mean current between rows by the tester's count, less the count's own rounding."""
     assert log.charge_ah is not None
     moved_ah = np.diff(log.charge_ah)
-    hours = np.maximum(np.diff(log.time_s), _SPARSE_S) / SECONDS_PER_HOUR
+    hours = np.maximum(np.diff(log.time_s), SPARSE_S) / SECONDS_PER_HOUR
     ends_a = np.sort([log.current_a[:-1], log.current_a[1:]], axis=0)
     counted_a = moved_ah / hours
     between_a = np.clip(counted_a, *ends_a)
@@ -71,7 +71,7 @@ def _counted_a(log: Log) -> Array:
     return np.where(is_rounding, between_a, counted_a)
 
 
-def _play(model: CellModel, log: Log, start_soc: float, flowed_a: Array) -> Replay:
+def _play(model: CellModel, log: Log, start: State, flowed_a: Array) -> Replay:
     """Where another current flowed after a row, a second row at the same time carries it."""
     copies = 1 + np.append(flowed_a != log.current_a[:-1], False)
     row = np.repeat(np.arange(len(copies)), copies)
@@ -81,7 +81,7 @@ def _play(model: CellModel, log: Log, start_soc: float, flowed_a: Array) -> Repl
     measured_c = log.temperature_c
     trace = play(
         model,
-        State(start_soc),
+        start,
         log.time_s[row],
         current_a,
         is_power=False,

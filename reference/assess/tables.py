@@ -128,6 +128,19 @@ def describe_rmse(errors: groups.VoltageErrors) -> str:
     return f"Voltage RMSE on {counted(errors.count, 'log')}: {figures}"
 
 
+def describe_time_to_limit(scores: Sequence[LogScore]) -> str | None:
+    """Logs last from seconds to days, so the worst error comes with the time that it is part of."""
+    errors = groups.limit_errors(scores)
+    if errors is None:
+        return None
+    timings = (score.time_to_limit for score in scores if score.time_to_limit)
+    worst = max(timings, key=lambda timing: abs(timing.error_s))
+    return (
+        f"Error in the time to the voltage limit on {counted(errors.count, 'log')}: "
+        f"{describe_errors(errors)} (of {worst.measured_s:,.0f} s)"
+    )
+
+
 def _voltage_cells(errors: groups.VoltageErrors) -> tuple[str, ...]:
     return str(errors.count), f"{1e3 * errors.mean_rmse_v:.1f}", f"{1e3 * errors.worst_rmse_v:.1f}"
 

@@ -81,11 +81,8 @@ class Validation:
         lines = []
         if voltage := self.voltage_error:
             lines.append(tables.describe_rmse(voltage))
-        if timing := groups.limit_errors(self.logs):
-            lines.append(
-                f"Error in the time to the voltage limit on {tables.counted(timing.count, 'log')}: "
-                + tables.describe_errors(timing)
-            )
+        if timing := tables.describe_time_to_limit(self.logs):
+            lines.append(timing)
         if reserve := self.reserve_error:
             lines.append(
                 f"Reserve error on {tables.counted(reserve.count, 'flight')}, from the plan alone: "

@@ -5,7 +5,12 @@ from typing import Literal, NamedTuple
 
 from ldecm.reference.assess import conditions, groups
 from ldecm.reference.assess.margin import describe_check
-from ldecm.reference.assess.tables import counted, describe_errors, describe_rmse
+from ldecm.reference.assess.tables import (
+    counted,
+    describe_errors,
+    describe_rmse,
+    describe_time_to_limit,
+)
 from ldecm.reference.assess.validation import Validation
 from ldecm.reference.model.cell import CellModel
 
@@ -110,9 +115,8 @@ def _voltage(validation: Validation) -> Iterator[Finding]:
 def _time_to_limit(validation: Validation) -> Iterator[Finding]:
     timings = [score.time_to_limit for score in validation.logs if score.time_to_limit]
     late = sum(t.error_s > max(_LATE_S, _LATE_SHARE * t.measured_s) for t in timings)
-    if errors := groups.limit_errors(validation.logs):
-        text = f"Time to the voltage limit on {counted(errors.count, 'log')}: error "
-        text += f"{describe_errors(errors)}."
+    if text := describe_time_to_limit(validation.logs):
+        text += "."
         if late:
             text += f" On {late:,} the model is over {_LATE_SHARE:.0%} and {_LATE_S:g} s late."
         yield Finding("caution" if late else "good", text)

@@ -117,6 +117,14 @@ def test_a_start_under_load_is_solved_for_and_said(soc, found, foot):
     assert "under load" in score.notes[0]
 
 
+@pytest.mark.parametrize(("soc", "first_row"), [(1.0, 60), (0.7, 60), (0.7, 0)])
+def test_a_sparse_log_may_begin_one_interval_after_its_load(soc, first_row):
+    dense = drawn_log(MODEL, [(600, -76)], soc=soc, temperature_c=10.0)
+    score = only_score(rows_of(dense, slice(first_row, None, 60)))
+    assert score.start_soc == pytest.approx(soc - first_row / 1800.0, abs=2e-4)
+    assert score.voltage.rmse_v < 2e-4
+
+
 def test_the_charge_before_a_discharge_does_not_spoil_it():
     log = drawn_log(MODEL, [(100, 0), (2800, 38), (1500, 0), (3000, -150), (100, 0)], soc=0.2)
     inefficient = replace(log, current_a=np.where(log.current_a > 0, 42.0, log.current_a))
