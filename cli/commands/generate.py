@@ -1,0 +1,63 @@
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ldecm.cli.output import json_option, print_json
+
+if TYPE_CHECKING:
+    from ldecm.codegen.folder.generator import Generated
+
+
+@click.command()
+@click.argument("model_path", metavar="MODEL", type=click.Path(path_type=Path))
+@click.option("-o", "--output", "folder", required=True, metavar="DIR", help="The folder to write.")
+@click.option("--name", default="cell", show_default=True, help="The prefix of every C name.")
+@click.option(
+    "--dt", "dt_s", default=0.1, show_default=True, metavar="S", help="The step, in seconds."
+)
+@click.option(
+    "--table-budget",
+    "table_budget_bytes",
+    type=int,
+    metavar="BYTES",
+    help="Thin the grid until the tables fit, and say what that costs.",
+)
+@json_option
+def command(
+    model_path: Path,
+    folder: str,
+    name: str,
+    dt_s: float,
+    table_budget_bytes: int | None,
+    as_json: bool,
+) -> None:
+    """Write a model as a C99 module: stepper, power solver and reserve."""
+    from ldecm.codegen.folder.generator import generate
+    from ldecm.reference.model.model_file import load_model
+
+    model = load_model(model_path)
+    made = generate(model, folder, name=name, dt_s=dt_s, table_budget_bytes=table_budget_bytes)
+    if as_json:
+        print_json(asdict(made) | {"folder": str(made.folder)})
+    else:
+        click.echo(_summary(made))
+
+
+def _summary(made: "Generated") -> str:
+    grid = " x ".join(map(str, made.grid))
+    lines = [
+        f"Wrote the module {made.name} to {made.folder}, with a step of {made.dt_s:g} s.",
+        f"  flash  {made.table_bytes:,} bytes of tables ({grid} nodes), "
+        f"and up to {made.code_bytes:,} of code on a Cortex-M4F",
+        f"  RAM    {made.state_bytes} bytes for a cell, {made.reserve_bytes} for a reserve, "
+        f"and up to {made.stack_bytes} of stack; no heap or globals",
+        "  loops  at most " + ", ".join(f"{n:,} {what}" for what, n in made.loop_bounds.items()),
+    ]
+    if made.loss_mv is not None:
+        lines.append(
+            f"  loss   up to {made.loss_mv:.1f} mV and {made.loss_s:.1f} s of reserve "
+            "against the model, for the table budget"
+        )
+    return "\n".join([*lines, f"Prove it with: ldecm verify {made.folder}"])

@@ -1,0 +1,1 @@
+"""The generated folder: its names, its text and its record."""

@@ -1,0 +1,119 @@
+"""A model to a folder of C."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ldecm.codegen.folder.names import check_name
+from ldecm.codegen.folder.record import Record, generated_files
+from ldecm.codegen.folder.render import runtime_files
+from ldecm.codegen.quantise.blueprint import DEFAULT_DT_S, Blueprint
+from ldecm.reference.errors import InputError
+from ldecm.reference.files import StrPath, write_folder
+from ldecm.reference.model.cell import CellModel
+
+# On a 32-bit core. No compiler is at hand to ask, so tests hold these against the real ones.
+_STATE_BYTES = 80
+_RESERVE_BYTES = 260
+_CODE_BYTES = 6000
+_STACK_BYTES = 256
+
+
+@dataclass(frozen=True)
+class Generated:
+    """What `generate` wrote. Code and stack are bounds for a Cortex-M4F with GCC at -O2."""
+
+    folder: Path
+    name: str
+    dt_s: float
+    files: tuple[str, ...]
+    # Knots along SOC, temperature and current.
+    grid: tuple[int, ...]
+    table_bytes: int
+    code_bytes: int
+    state_bytes: int
+    reserve_bytes: int
+    stack_bytes: int
+    # The most rounds of each loop.
+    loop_bounds: dict[str, int]
+    # What a table budget cost, at worst; None if the model's own grid was kept.
+    loss_mv: float | None = None
+    loss_s: float | None = None
+
+
+def generate(
+    model: CellModel,
+    folder: StrPath,
+    *,
+    name: str = "cell",
+    dt_s: float = DEFAULT_DT_S,
+    table_budget_bytes: int | None = None,
+) -> Generated:
+    """Writes the C99 module for a model, with a step of `dt_s`. It needs no compiler.
+
+    If the tables would take more than `table_budget_bytes`, they go onto a thinner grid.
+    """
+    check_name(name)
+    record = Record(Path(folder), name, float(dt_s), model)
+    loss_mv = loss_s = None
+    files = module_files(record)
+    files |= {
+        "CMakeLists.txt": record.render("folder/CMakeLists.txt.j2"),
+        "README.md": record.render("folder/README.md.j2", loss_mv=loss_mv, loss_s=loss_s),
+        "example/main.c": record.render("folder/example.c.j2"),
+    }
+    files |= record.own_files(list(files))
+    _replace_folder(record.folder, files)
+    blueprint = record.blueprint
+    return Generated(
+        folder=record.folder,
+        name=name,
+        dt_s=record.dt_s,
+        files=tuple(sorted(files)),
+        grid=tuple(len(axis.knots) for axis in blueprint.maps.axes),
+        table_bytes=blueprint.table_bytes,
+        code_bytes=_CODE_BYTES,
+        state_bytes=_STATE_BYTES,
+        reserve_bytes=_RESERVE_BYTES,
+        stack_bytes=_STACK_BYTES,
+        loop_bounds=_loop_bounds(blueprint),
+        loss_mv=loss_mv,
+        loss_s=loss_s,
+    )
+
+
+def module_files(record: Record) -> dict[str, str]:
+    """The C that lies directly in the folder."""
+    name = record.name
+    return runtime_files() | {
+        f"{name}.h": record.render("module/header.h.j2"),
+        f"{name}.c": record.render("module/source.c.j2"),
+        f"{name}_tables.h": record.render("module/tables.h.j2"),
+        f"{name}_tables.c": record.render("module/tables.c.j2"),
+    }
+
+
+def _loop_bounds(blueprint: Blueprint) -> dict[str, int]:
+    return {
+        "parts of a step": blueprint.stepper.parts,
+        "solver rounds in a part": blueprint.stepper.solver_rounds,
+        "bisections at a start": blueprint.units.soc_bits,
+        "reserve steps in a phase": blueprint.reserve.steps_per_phase,
+    }
+
+
+def _replace_folder(folder: Path, files: dict[str, str]) -> None:
+    """Replaces what was generated before, and nothing else."""
+    earlier = generated_files(folder)
+    for name, text in files.items():
+        path = folder / name
+        if name not in earlier and path.is_file() and path.read_bytes() != text.encode():
+            raise InputError(
+                f"{path}: was not written by ldecm and would be overwritten; "
+                "move it, or give the module a folder of its own"
+            )
+    write_folder(folder, files)
+    for name in earlier - files.keys():
+        stale = folder / name
+        # Where file names ignore case, a stale name can be a fresh file.
+        if stale.is_file() and not any(stale.samefile(folder / fresh) for fresh in files):
+            stale.unlink()

@@ -1,0 +1,116 @@
+"""The fixed-point formats of one module, chosen so that no sum or product can overflow."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from ldecm.reference.errors import InputError
+from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.equations import Parameters
+
+FIXED_MAX = 2**30 - 1
+# The count of a parameter at its full scale: a 16-bit entry times the sum of the corners' shares.
+FULL_FRACTION = 65535 * 32767
+# Room for the rounding of a scale to float32.
+MARGIN = 1.01
+
+_LEAST_RANGE_C_RATE = 50.0
+_COARSEST_VOLTAGE_BITS = 14
+_MOST_RESISTANCE_FACTOR = 4.0
+# Of theta_R dt and of dt / tau: what the series in ldecm_curves.h are good for.
+_MOST_GROWTH = 1.5
+_MOST_DECAY = 1.9
+
+
+class Table(NamedTuple):
+    """A constant array of the C. `rows` are its lines; an entry is a number or a record."""
+
+    name: str
+    c_type: str
+    meaning: str
+    rows: list[list[int]] | list[list[np.float32]] | list[list[tuple[int, ...]]]
+    entry_bytes: int = 4
+
+    @property
+    def length(self) -> int:
+        return sum(len(row) for row in self.rows)
+
+    @property
+    def size_bytes(self) -> int:
+        return self.length * self.entry_bytes
+
+
+@dataclass(frozen=True)
+class Units:
+    """A quantity with n bits is counted in units of 2^-n."""
+
+    current_bits: int
+    voltage_bits: int
+    most_resistance_factor: float
+    soc_bits: int = 28
+    temperature_bits: int = 20
+    ocv_bits: int = 24
+
+    @property
+    def current_range_a(self) -> float:
+        return 2.0 ** (30 - self.current_bits)
+
+    @property
+    def resistance_ohm(self) -> float:
+        """One count of resistance: the upper word of its product with a current is a voltage."""
+        return 2.0 ** (self.current_bits - self.voltage_bits - 32)
+
+
+def refuse(cause: str) -> NoReturn:
+    raise InputError(f"the model cannot be turned into C: {cause}")
+
+
+def to_fixed(value: float, bits: int) -> int:
+    return round(min(max(float(value) * 2.0**bits, -FIXED_MAX), FIXED_MAX))
+
+
+def depletes(model: CellModel) -> bool:
+    return model.maps.has_depletion and model.depletion.max_ohm > 0.0
+
+
+def choose_units(model: CellModel, least: Parameters, most: Parameters, part_s: float) -> Units:
+    """`least` and `most` bound the parameters; `part_s` is the time that one lookup serves."""
+    factor = _most_resistance_factor(model, least, most, part_s)
+    reach_a = max(
+        _LEAST_RANGE_C_RATE * model.capacity_ah,
+        2.0 * float(np.abs(model.coverage.ranges[2]).max()),
+        2.0 * (model.limits.i_max_a or 0.0),
+        MARGIN * float(np.abs(getattr(model.maps, "current_a", 0.0)).max()),
+    )
+    current_bits = 30 - math.ceil(math.log2(reach_a))
+    # R_LD is multiplied by 8 on its way into a product.
+    reach_ohm = MARGIN * max(
+        factor * max(most.r0_ohm, most.r1_ohm, most.r2_ohm),
+        4.0 * model.depletion.max_ohm * depletes(model),
+    )
+    voltage_bits = min(current_bits - 2 - math.ceil(math.log2(reach_ohm)), Units.ocv_bits)
+    if current_bits < 0 or voltage_bits < _COARSEST_VOLTAGE_BITS:
+        refuse(
+            f"a resistance of {reach_ohm / 4.0:.3g} ohm is out of all proportion "
+            f"to currents of up to {reach_a:.3g} A"
+        )
+    return Units(current_bits, voltage_bits, factor)
+
+
+def _most_resistance_factor(
+    model: CellModel, least: Parameters, most: Parameters, part_s: float
+) -> float:
+    own_factor = model.ageing.resistance_factor
+    longest_s = {"tau1_s": _MOST_DECAY * least.tau1_s, "tau2_s": _MOST_DECAY * least.tau2_s}
+    factor = max(_MOST_RESISTANCE_FACTOR, own_factor)
+    if depletes(model):
+        longest_s["relaxation_s"] = _MOST_DECAY * model.depletion.relaxation_s
+        if most.theta_r_per_s > 0.0:
+            longest_s["theta_r_per_s"] = _MOST_GROWTH / (most.theta_r_per_s * own_factor)
+            factor = min(factor, _MOST_GROWTH / (most.theta_r_per_s * part_s))
+    name = min(longest_s, key=lambda key: longest_s[key])
+    if part_s > longest_s[name]:
+        refuse(f"its {name} is too fast for this step; use a --dt under {longest_s[name]:.3g} s")
+    return float(factor)

@@ -1,0 +1,1 @@
+"""Building a generated module and running it: on the host, or on an emulated core."""
