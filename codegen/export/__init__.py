@@ -1,0 +1,42 @@
+"""A model for other tools. Ageing is applied, so each export is the cell as it is now."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from ldecm.codegen.export.casadi_function import casadi_files
+from ldecm.codegen.export.pybamm_model import pybamm_files
+from ldecm.codegen.export.tables import csv_files, mat_files, plain_tables
+from ldecm.reference.errors import InputError
+from ldecm.reference.files import StrPath, write_folder
+from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.equations import Ageing
+from ldecm.reference.model.maps import Tables
+
+_WRITERS: dict[str, Callable[[CellModel, Tables], Mapping[str, str | bytes]]] = {
+    "csv": csv_files,
+    "mat": mat_files,
+    "casadi": casadi_files,
+    "pybamm": pybamm_files,
+}
+
+
+def export_model(
+    model: CellModel, folder: StrPath, formats: Iterable[str] = tuple(_WRITERS)
+) -> tuple[list[Path], list[str]]:
+    """Writes any of csv, mat, casadi and pybamm. Gives the files and notes."""
+    tables = plain_tables(model)
+    plain = replace(model, capacity_ah=model.aged_capacity_ah, maps=tables, ageing=Ageing())
+    files: dict[str, str | bytes] = {}
+    for name in formats:
+        if name not in _WRITERS:
+            raise InputError(f"cannot export as {name!r}; the formats are {', '.join(_WRITERS)}")
+        files.update(_WRITERS[name](plain, tables))
+    write_folder(folder, files)
+    notes = []
+    if not isinstance(model.maps, Tables):
+        grid = " x ".join(str(len(axis)) for axis in tables.axes)
+        notes.append(f"the {model.maps.form} form is exported as tables, sampled at {grid} points")
+    if model.ageing != Ageing():
+        notes.append("the model's ageing is applied to the exported values")
+    return [Path(folder, name) for name in files], notes
