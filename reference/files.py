@@ -114,3 +114,13 @@ def write_folder(path: StrPath, contents: Mapping[str, str | bytes]) -> None:
 
 def _as_bytes(content: str | bytes) -> bytes:
     return content.encode(errors="replace") if isinstance(content, str) else content
+
+
+def check_writable(path: StrPath) -> None:
+    """Fails now, and not after long work, if a file cannot go there."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{path}: is a folder, but a file goes there")
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"{path}: cannot be written: {folder} is not a writable folder")

@@ -1,1 +1,1 @@
-"""identify"""
+"""Logs to a model. `fitting.py` shows the whole chain."""

@@ -1,0 +1,102 @@
+"""`ldecm fit`."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ldecm.cli.aged_logs import aged_logs_option, ageing_by_log
+from ldecm.cli.log_options import log_options
+from ldecm.cli.numbers import Number
+from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
+from ldecm.cli.paths import refuse_to_overwrite
+
+if TYPE_CHECKING:
+    from ldecm.reference.logs import ReadOptions
+
+
+@click.command()
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@click.option("-o", "--output", required=True, metavar="cell.json", help="The model file.")
+@click.option("--v-min", "v_min_v", type=Number(0.0), metavar="V", help="The voltage limit.")
+@click.option("--t-max", "t_max_c", type=Number(0, 200), metavar="C", help="The temperature limit.")
+@click.option(
+    "--i-max", "i_max_a", type=Number(0.0), metavar="A", help="A discharge current limit."
+)
+@click.option("--depletion/--no-depletion", default=True, help="Fit the depletion resistance.")
+@click.option(
+    "--method",
+    type=click.Choice(["fast", "ipopt"]),
+    default="fast",
+    help="ipopt is the paper's method, with its gate and bounds.",
+)
+@click.option(
+    "--form",
+    type=click.Choice(["table", "polynomial", "rational"]),
+    default="table",
+    help="How the parameters vary with SOC, temperature and current.",
+)
+@click.option("--degree", type=int, help="The degree of a polynomial or rational form.")
+@click.option("--report", metavar="FILE.html", help="Write a self-contained report as well.")
+@aged_logs_option
+@json_option
+@log_options
+def command(
+    paths: tuple[str, ...],
+    output: str,
+    report: str | None,
+    aged: tuple[tuple[str, str], ...],
+    as_json: bool,
+    read_options: "ReadOptions",
+    **choices: Any,
+) -> None:
+    """Fit a model to a cell's logs.
+
+    Each PATH is a log or a folder, searched recursively. Capacity, open-circuit voltage, start
+    states and any limit that is not given come from the logs.
+    """
+    from ldecm.cli.fit_summary import summary_dict, summary_lines
+    from ldecm.reference.errors import InputError
+    from ldecm.reference.files import check_writable
+    from ldecm.reference.identify.fitting import fit
+    from ldecm.reference.identify.options import FitOptions
+    from ldecm.reference.logs import read_logs
+    from ldecm.reference.model.model_file import save_model
+
+    if report == output:
+        raise InputError(f"{output}: cannot be both the model and the report")
+    for target, suffix in ((output, ".json"), (report, ".html")):
+        if target is not None:
+            refuse_to_overwrite(target, paths, own_suffix=suffix)
+            check_writable(target)
+    with progress_bar("reading") as advance_to:
+        found = read_logs(paths, read_options, advance_to)
+    print_notes(f"skipped {path}: {reason}" for path, reason in found.skipped)
+    options = FitOptions(**choices, ageing=ageing_by_log(aged, found.logs))
+    with progress_bar("fitting") as advance_to:
+        result = fit(found.logs, options, advance_to)
+    save_model(result.model, output)
+    print_notes(f"left out {path}: {reason}" for path, reason in result.left_out)
+    print_notes(result.notes)
+
+    if report:
+        from ldecm.reference.assess.report import write_report
+        from ldecm.reference.assess.validation import validate
+
+        left_out = dict(result.left_out)
+        with progress_bar("reporting") as advance_to:
+            used = [log for log in found.logs if log.source not in left_out]
+            checked = validate(result.model, used, progress=advance_to)
+        skipped = (*found.skipped, *result.left_out)
+        write_report(
+            report,
+            result.model,
+            checked,
+            skipped=skipped,
+            notes=result.notes,
+            is_training_data=True,
+        )
+    if as_json:
+        print_json(summary_dict(result))
+    else:
+        written = " and ".join(filter(None, (output, report)))
+        click.echo("\n".join([*summary_lines(result), f"Wrote {written}"]))

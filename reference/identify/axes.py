@@ -1,0 +1,52 @@
+"""The tables' axes: the paper's grid, stretched or collapsed to where the logs go."""
+
+import numpy as np
+
+from ldecm.reference.identify.fields import thinned
+from ldecm.reference.identify.rows import Rows
+from ldecm.reference.model.arithmetic import Array
+
+_SOC_KNOTS = 21
+_TEMPERATURE_STEP_C = 5.0
+_MOST_TEMPERATURES = 12
+_LEAST_TEMPERATURE_SPAN_C = 8.0
+_DISCHARGE_RATES = np.array([0.1, 0.5, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 45, 70, 100])
+_CHARGE_RATES = np.array([1.0, 4.0, 12.0])
+_MOST_DISCHARGE_RATES = 11
+_LEAST_CHARGE_RATE = 0.25
+# An axis need not grow by a knot for the last few percent or kelvin of the data.
+_RATE_REACH = 1.06
+_TEMPERATURE_REACH_C = 1.5
+
+
+def table_axes(rows: Rows, capacity_ah: float) -> tuple[Array, Array, Array]:
+    rate = rows.current_a / capacity_ah
+    return (
+        np.linspace(0.0, 1.0, _SOC_KNOTS),
+        _temperatures_c(rows.temperature_c),
+        _rates(-rate.min(), rate.max()) * capacity_ah,
+    )
+
+
+def _temperatures_c(seen_c: Array) -> Array:
+    if np.ptp(seen_c) < _LEAST_TEMPERATURE_SPAN_C:
+        return np.array([np.round(np.median(seen_c))])
+    step_c = _TEMPERATURE_STEP_C
+    first_c = step_c * np.floor((seen_c.min() + _TEMPERATURE_REACH_C) / step_c)
+    span_c = seen_c.max() - _TEMPERATURE_REACH_C - first_c
+    step_c *= np.ceil(span_c / step_c / (_MOST_TEMPERATURES - 1))
+    return np.asarray(first_c + step_c * np.arange(np.ceil(span_c / step_c) + 1))
+
+
+def _rates(discharge_rate: float, charge_rate: float) -> Array:
+    discharge = _reaching(_DISCHARGE_RATES, discharge_rate)
+    if len(discharge) > _MOST_DISCHARGE_RATES:
+        # The three slowest stay: resistance changes fastest there.
+        discharge = np.append(discharge[:3], thinned(discharge[3:], _MOST_DISCHARGE_RATES - 3))
+    if charge_rate <= _LEAST_CHARGE_RATE:
+        return -discharge[::-1]
+    return np.append(-discharge[::-1], _reaching(_CHARGE_RATES, charge_rate))
+
+
+def _reaching(knots: Array, rate: float) -> Array:
+    return knots[: np.searchsorted(knots * _RATE_REACH, rate) + 1]

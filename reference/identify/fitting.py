@@ -1,0 +1,87 @@
+"""Logs to a model: prepare, fit the electrical part, check it, fit the heat, assemble."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from ldecm.reference.files import StrPath
+from ldecm.reference.identify import assembly, residuals
+from ldecm.reference.identify.campaign import Campaign, prepare
+from ldecm.reference.identify.collapse import rules_out_collapse
+from ldecm.reference.identify.gauss_newton import fit_tables
+from ldecm.reference.identify.machinery import Machinery, machinery
+from ldecm.reference.identify.options import FitOptions
+from ldecm.reference.identify.replay import Electrical, replay
+from ldecm.reference.identify.thermal import fit_thermal
+from ldecm.reference.logs import Log, read_logs
+from ldecm.reference.model.cell import CellModel, Origin
+
+Progress = Callable[[float], None]
+LogSources = StrPath | Iterable[StrPath | Log]
+
+
+@dataclass(frozen=True)
+class FitResult:
+    model: CellModel
+    # What was assumed or is thin.
+    notes: tuple[str, ...]
+    # Files and logs that were not fitted, as (path, reason).
+    left_out: tuple[tuple[str, str], ...]
+    # For each of `model.origin.logs`, what told its start state.
+    start_evidence: tuple[str, ...]
+    # Of the thermal part; None if the model has none.
+    temperature_rmse_k: float | None
+
+
+def fit(
+    logs: LogSources, options: FitOptions | None = None, progress: Progress | None = None
+) -> FitResult:
+    """Fits one model to logs, files or folders. `progress` gets the fraction done."""
+    options = options or FitOptions()
+    read, skipped = gather(logs)
+    campaign = prepare(read, options)
+    notes = list(campaign.notes)
+    depletion = options.depletion and not rules_out_collapse(campaign)
+    if options.depletion and not depletion:
+        notes.append("the cell empties without a collapse at every rate, so depletion is off")
+
+    with machinery() as tools:
+        fitted = _fit_electrical(campaign, options, depletion, tools, progress or (lambda _: None))
+        played = replay(campaign, fitted, tools.kernel)
+        errors = residuals.log_errors(campaign, played, fitted.shift_soc)
+        residuals.check_explained(errors)
+        heat = fit_thermal(campaign.rows, campaign.pieces, played.states, played.parameters)
+        thermal, temperature_rmse_k = heat or (None, None)
+        origin = Origin(options.method, tuple(map(assembly.fitted_log, errors)))
+        model = assembly.assemble(campaign, fitted, played, thermal, origin)
+    if thermal is None:
+        notes.append(
+            "no log shows the cell warming, so the model has no thermal part: its temperature "
+            "stays where it starts, and a reserve cannot end at the temperature limit"
+        )
+    starts = reversed(list(zip(campaign.pieces, campaign.starts, strict=True)))
+    evidence = {piece.log: start.evidence for piece, start in starts}
+    return FitResult(
+        model=model,
+        notes=(*notes, *tools.notes),
+        left_out=(*skipped, *campaign.left_out),
+        start_evidence=tuple(evidence[error.log] for error in errors),
+        temperature_rmse_k=temperature_rmse_k,
+    )
+
+
+def gather(sources: LogSources) -> tuple[list[Log], tuple[tuple[str, str], ...]]:
+    """The logs, read where they are paths, and the files that were passed over."""
+    items = [sources] if isinstance(sources, str | os.PathLike | Log) else list(sources)
+    logs = [item for item in items if isinstance(item, Log)]
+    paths = [item for item in items if not isinstance(item, Log)]
+    if not paths:
+        return logs, ()
+    found = read_logs(paths)
+    return [*logs, *found.logs], found.skipped
+
+
+def _fit_electrical(
+    campaign: Campaign, options: FitOptions, depletion: bool, tools: Machinery, progress: Progress
+) -> Electrical:
+    return fit_tables(campaign, depletion, tools.kernel, tools.executor, progress)

@@ -1,0 +1,134 @@
+/* The loops of the fit around `row`, which CasADi generates above this text.
+   kernel.py documents the arguments; interpreted_kernel.py does the same without a compiler. */
+#include <stdlib.h>
+#include <string.h>
+
+#define COLUMNS (STATES + INPUTS)
+#define JACOBIAN ((STATES + 1) * COLUMNS)
+
+void forward(int rows, const double *inputs, const double *given, double *seen, double *jacobians)
+{
+    double state[STATES] = {0.0}, following[STATES], work[WORK];
+    for (long k = 0; k < rows; k++) {
+        const double *arguments[] = {state, inputs + k * INPUTS, given + k * GIVEN};
+        double *results[] = {following, seen + k * (STATES + 1), jacobians + k * JACOBIAN};
+        row(arguments, results, 0, work, 0);
+        /* Subnormal numbers are a hundred times slower. */
+        for (int s = 0; s < STATES; s++) state[s] = fabs(following[s]) < 1e-100 ? 0.0 : following[s];
+    }
+}
+
+void backward(int rows, const double *jacobians, const double *by_voltage, double *by_inputs)
+{
+    double by_output[STATES + 1] = {0.0};
+    for (long k = rows - 1; k >= 0; k--) {
+        const double *jacobian = jacobians + k * JACOBIAN;
+        double by_column[COLUMNS] = {0.0};
+        by_output[STATES] = by_voltage[k];
+        for (int r = 0; r <= STATES; r++)
+            for (int c = 0; c < COLUMNS; c++) by_column[c] += by_output[r] * jacobian[r * COLUMNS + c];
+        for (int s = 0; s < STATES; s++) by_output[s] = fabs(by_column[s]) < 1e-100 ? 0.0 : by_column[s];
+        memcpy(by_inputs + k * INPUTS, by_column + STATES, sizeof(double) * INPUTS);
+    }
+}
+
+/* Numbers the unknowns in the order in which the rows first touch them, so that the ones met so
+   far are always a prefix. `place` has one entry for each unknown, all -1. */
+int number_unknowns(long entries, int *unknowns, const double *weights, int *place, int *touched)
+{
+    int count = 0;
+    for (long e = 0; e < entries; e++) {
+        if (weights[e] == 0.0) continue;
+        if (place[unknowns[e]] < 0) {
+            touched[count] = unknowns[e];
+            place[unknowns[e]] = count++;
+        }
+        unknowns[e] = place[unknowns[e]];
+    }
+    return count;
+}
+
+/* The curvature of all later rows' cost by this row's state and inputs. */
+static void row_curvature(const double *jacobian, double weight, double future[STATES][STATES],
+                          double out[COLUMNS][COLUMNS])
+{
+    double weighted[STATES + 1][COLUMNS];
+    for (int c = 0; c < COLUMNS; c++) {
+        for (int r = 0; r < STATES; r++) {
+            weighted[r][c] = 0.0;
+            for (int s = 0; s < STATES; s++) weighted[r][c] += future[r][s] * jacobian[s * COLUMNS + c];
+        }
+        weighted[STATES][c] = weight * jacobian[STATES * COLUMNS + c];
+    }
+    memset(out, 0, sizeof(double) * COLUMNS * COLUMNS);
+    for (int a = 0; a < COLUMNS; a++)
+        for (int r = 0; r <= STATES; r++)
+            for (int b = 0; b < COLUMNS; b++) out[a][b] += jacobian[r * COLUMNS + a] * weighted[r][b];
+}
+
+static void add_scaled(int n, double factor, const double *restrict from, double *restrict to)
+{
+    for (int i = 0; i < n; i++) to[i] += factor * from[i];
+}
+
+/* Adds M to `half`, where M + M' is the Gauss-Newton matrix. A backward sweep folds the future
+   into a 3 x 3 matrix for each row, so a row costs slots x unknowns and not unknowns squared.
+   `scratch` holds rows x STATES x STATES + (STATES + 1) x count zeros. */
+void curvature(int rows, const double *jacobians, const double *row_weights, int slots,
+               const int *owners, const int *unknowns, const double *weights, int count,
+               double *scratch, double *half)
+{
+    double(*future)[STATES][STATES] = (double(*)[STATES][STATES])scratch;
+    double *sensitivity = scratch + (long)rows * STATES * STATES;
+    double *restrict line = sensitivity + (long)STATES * count;
+    double *restrict v1 = sensitivity, *restrict v2 = v1 + count, *restrict r_ld = v2 + count;
+    double local[COLUMNS][COLUMNS];
+    int met = 0;
+
+    for (long k = rows - 1; k > 0; k--) {
+        row_curvature(jacobians + k * JACOBIAN, row_weights[k], future[k], local);
+        for (int r = 0; r < STATES; r++)
+            for (int s = 0; s < STATES; s++) future[k - 1][r][s] = fabs(local[r][s]) < 1e-60 ? 0.0 : local[r][s];
+    }
+    for (long k = 0; k < rows; k++) {
+        const double *jacobian = jacobians + k * JACOBIAN, *weight = weights + k * slots;
+        const int *unknown = unknowns + k * slots;
+        int live[MOST_SLOTS], lives = 0;
+        for (int e = 0; e < slots; e++) {
+            if (weight[e] == 0.0) continue;
+            live[lives++] = e;
+            if (unknown[e] >= met) met = unknown[e] + 1;
+        }
+        row_curvature(jacobian, row_weights[k], future[k], local);
+        for (int n = 0, owner = -1; n < lives; n++) {
+            if (owners[live[n]] != owner) {
+                owner = owners[live[n]];
+                const double *by = local[STATES + owner];
+                for (int i = 0; i < met; i++) line[i] = by[0] * v1[i] + by[1] * v2[i] + by[2] * r_ld[i];
+                for (int m = 0; m < lives; m++)
+                    line[unknown[live[m]]] += 0.5 * by[STATES + owners[live[m]]] * weight[live[m]];
+            }
+            add_scaled(met, weight[live[n]], line, half + (long)unknown[live[n]] * count);
+        }
+        /* The RC pairs do not depend on each other or on the depletion resistance. */
+        const double *a = jacobian, *b = a + COLUMNS, *c = b + COLUMNS;
+        for (int i = 0; i < met; i++) {
+            double r = c[0] * v1[i] + c[1] * v2[i] + c[2] * r_ld[i], p = a[0] * v1[i], q = b[1] * v2[i];
+            r_ld[i] = fabs(r) < 1e-60 ? 0.0 : r;
+            v1[i] = fabs(p) < 1e-60 ? 0.0 : p;
+            v2[i] = fabs(q) < 1e-60 ? 0.0 : q;
+        }
+        for (int n = 0; n < lives; n++)
+            for (int s = 0; s < STATES; s++)
+                sensitivity[(long)s * count + unknown[live[n]]] +=
+                    jacobian[s * COLUMNS + STATES + owners[live[n]]] * weight[live[n]];
+    }
+}
+
+void scatter(int count, const int *touched, const double *half, long size, double *total)
+{
+    for (long a = 0; a < count; a++) {
+        double *to = total + touched[a] * size;
+        for (int b = 0; b < count; b++) to[touched[b]] += half[a * count + b];
+    }
+}

@@ -1,0 +1,28 @@
+"""The kernel and the threads that a fit runs on."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from ldecm.reference.identify.interpreted_kernel import InterpretedKernel
+from ldecm.reference.identify.kernel import Kernel, compiled_kernel
+
+
+class Machinery(NamedTuple):
+    kernel: Kernel
+    executor: Executor
+    notes: list[str]
+
+
+@contextmanager
+def machinery() -> Iterator[Machinery]:
+    compiled = compiled_kernel()
+    slow = ["no C compiler was found, so the fit ran several times slower; install one or set CC"]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # Threaded BLAS sums in an order that depends on the cores, and the model would too.
+    with threadpool_limits(1), ThreadPoolExecutor(cores) as executor:
+        yield Machinery(compiled or InterpretedKernel(), executor, [] if compiled else slow)

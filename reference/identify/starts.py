@@ -1,0 +1,64 @@
+"""Each piece's start state, from a statement, a rest, a full charge, or its first load."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ldecm.reference.identify.pieces import Piece
+from ldecm.reference.identify.survey import FULL_SCATTER_V, OCV_SOC, Survey, step_resistance_ohm
+
+Evidence = Literal["stated", "rest", "full charge", "full", "load"]
+
+_REST_DOUBT_V = 0.008
+# The drop under load is known to about this share before the fit.
+_DROP_DOUBT = 0.4
+_FULL_CHARGE_SOC = 0.1
+_TAPERED_RATE = 0.12
+_WIDEST_DOUBT_SOC = 0.3
+
+
+class Start(NamedTuple):
+    soc: float
+    sd: float
+    evidence: Evidence
+
+    @property
+    def is_told(self) -> bool:
+        return 2.0 * self.sd <= _WIDEST_DOUBT_SOC
+
+
+def find_start(piece: Piece, found: Survey) -> Start:
+    if piece.stated_soc is not None:
+        return Start(piece.stated_soc, 0.0, "stated")
+    moved = piece.charge_ah / found.capacity_ah
+    full_at = _charged_full_at(piece, found)
+    if piece.rest_voltage_v is None:
+        drop_v = -piece.current_a[0] * (step_resistance_ohm(piece) or 2.0 * found.resistance_ohm)
+        ocv_v, doubt_v = piece.voltage_v[0] + drop_v, _REST_DOUBT_V + _DROP_DOUBT * abs(drop_v)
+        if ocv_v + doubt_v >= found.ocv_v[-1] - FULL_SCATTER_V / 2.0 and moved.max() < 0.05:
+            return Start(1.0, 0.0 if drop_v < FULL_SCATTER_V else 0.003, "full")
+    else:
+        ocv_v, doubt_v = piece.rest_voltage_v, _REST_DOUBT_V
+    if full_at is not None and (piece.rest_voltage_v is None or full_at > _FULL_CHARGE_SOC):
+        return Start(min(1.0 - full_at, 1.0), 0.02, "full charge")
+    low, soc, high = np.interp(ocv_v + doubt_v * np.array([-1.0, 0.0, 1.0]), found.ocv_v, OCV_SOC)
+    # The charge that went in and out has to fit into the cell.
+    low, soc, high = np.clip([low, soc, high], min(-moved.min(), 1.0), 1.0)
+    if piece is found.sweep:
+        return Start(float(min(soc, 1.0 - moved.max())) if soc < 0.97 else 1.0, 0.0, "rest")
+    evidence: Evidence = "load" if piece.rest_voltage_v is None else "rest"
+    return Start(
+        float(soc), max((high - low) / 2.0, 0.003 if evidence == "rest" else 0.05), evidence
+    )
+
+
+def _charged_full_at(piece: Piece, found: Survey) -> float | None:
+    """By how much SOC had moved when a charge tapered off at the full voltage, if one did."""
+    moved = piece.sample_charge_ah / found.capacity_ah
+    is_full = (
+        (moved - np.minimum.accumulate(moved) > _FULL_CHARGE_SOC)
+        & (piece.current_a > 0.0)
+        & (piece.current_a < _TAPERED_RATE * found.capacity_ah)
+        & (piece.voltage_v > found.ocv_v[-1])
+    )
+    return float(moved[is_full].max()) if is_full.any() else None
