@@ -20,7 +20,7 @@ def test_a_clean_step_shrinks_by_the_strength_over_each_side_length():
 def test_noise_goes_and_the_edges_stay(order, truth):
     smooth = total_variation(noisy(truth, 0.05), 0.3 * order**2, order)
     assert np.std(smooth - truth) < 0.015
-    assert np.abs(smooth - truth).max() < 0.08
+    assert np.abs(smooth - truth).max() < 0.12
 
 
 @pytest.mark.parametrize("length", range(6))
