@@ -15,7 +15,7 @@ def start_options(*, needs_temperature: bool) -> Callable[[_Command], _Command]:
         ("--soc", "soc", "X", "State of charge at the start, from 0 to 1."),
         ("--rest-voltage", "rest_voltage_v", "V", "Voltage of the rested cell at the start."),
         ("--temperature", "temperature_c", "C", "Cell temperature at the start, in °C."),
-        ("--ambient", "ambient_c", "C", "Ambient temperature in °C, if it is another."),
+        ("--ambient", "ambient_c", "C", "Ambient temperature in °C, if not the cell's."),
     )
 
     def decorate(function: _Command) -> _Command:

@@ -13,9 +13,10 @@ from ldecm.reference.logs import Log, Plan, Profile, read_plan, read_profile
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing, State
+from ldecm.reference.model.grid import Indices
 from ldecm.reference.model.model_file import load_model
 from ldecm.reference.model.reserve import Reserve, predict_reserve
-from ldecm.reference.model.simulation import Trace, play
+from ldecm.reference.model.simulation import Trace, play, step_parts
 
 _TEMPERATURE_RANGE_C = (-80.0, 150.0)
 # The tables clamp at SOC 0, so a cell this far past empty would seem to give power for ever.
@@ -87,23 +88,8 @@ def simulate(
         soc = _soc_from_profile(model, profile, load[0], start_c, notes)
     start = State(_start_soc(model, soc, rest_voltage_v, start_c, notes))
 
-    is_power = profile.current_a is None
     air_c = profile.ambient_c if ambient_c is None else ambient_c
-    trace = play(
-        model, start, profile.time_s, load, is_power=is_power, temperature_c=cell_c, ambient_c=air_c
-    )
-    rows, failed_s = len(trace.time_s), trace.power_failed_s
-    exhausted = np.flatnonzero((trace.soc < _EXHAUSTED_SOC) & (trace.current_a < 0.0))
-    if is_power and len(exhausted):
-        rows, failed_s = int(exhausted[0]), float(trace.time_s[exhausted[0]])
-    simulation = _first_rows(model, trace, rows, notes)
-    if failed_s is None:
-        return simulation
-    # The power may get out of reach part of the way through the last row that was played.
-    is_at_row = rows < len(load) and profile.time_s[rows] == failed_s
-    power_w = float(load[rows if is_at_row else rows - 1])
-    message = f"{profile.source}: at {failed_s:.10g} s the cell cannot give {power_w:g} W"
-    raise PowerError(message, failed_s, power_w, simulation)
+    return _play_profile(model, start, profile, load, cell_c, air_c, notes)
 
 
 def reserve(
@@ -232,15 +218,55 @@ def _cell_temperature_c(
     return assumed_c
 
 
-def _first_rows(model: CellModel, trace: Trace, rows: int, notes: list[str]) -> Simulation:
-    series = (trace.time_s, trace.current_a, trace.voltage_v, trace.temperature_c, trace.soc)
-    time_s, current_a, voltage_v, cell_c, soc = (np.array(column[:rows]) for column in series)
-    if rows:
-        notes = [*notes, *_limit_notes(model, trace, rows)]
-        notes += _outside_notes(model.coverage.describe_outside(trace.points[:, :rows]))
+def _play_profile(
+    model: CellModel,
+    start: State,
+    profile: Profile,
+    load: Array,
+    cell_c: Array | float,
+    air_c: Array | float | None,
+    notes: list[str],
+) -> Simulation:
+    is_power = profile.current_a is None
+    # A limit may be passed between rows that lie far apart, so the end of each is played too.
+    time_s = profile.time_s
+    row = np.repeat(
+        np.arange(len(time_s)), 1 + (step_parts(np.diff(time_s, append=time_s[-1])) > 1)
+    )
+    is_end = np.diff(row, prepend=-1) == 0
+    time_s, load = time_s[row + is_end], load[row]
+    trace = play(
+        model,
+        start,
+        time_s,
+        load,
+        is_power=is_power,
+        temperature_c=cell_c[row] if isinstance(cell_c, np.ndarray) else cell_c,
+        ambient_c=air_c[row] if isinstance(air_c, np.ndarray) else air_c,
+    )
+    played, failed_s = len(trace.time_s), trace.power_failed_s
+    exhausted = np.flatnonzero((trace.soc < _EXHAUSTED_SOC) & (trace.current_a < 0.0))
+    if is_power and len(exhausted):
+        played, failed_s = int(exhausted[0]), float(time_s[exhausted[0]])
+    if played:
+        notes += _limit_notes(model, trace, played)
+        notes += _outside_notes(model.coverage.describe_outside(trace.points[:, :played]))
+    simulation = _simulation(model, trace, np.flatnonzero(~is_end[:played]), notes)
+    if failed_s is None:
+        return simulation
+    # The power may get out of reach part of the way through the last row that was played.
+    power_w = float(load[played if time_s[played] == failed_s else played - 1])
+    message = f"{profile.source}: at {failed_s:.10g} s the cell cannot give {power_w:g} W"
+    raise PowerError(message, failed_s, power_w, simulation)
+
+
+def _simulation(model: CellModel, trace: Trace, rows: Indices, notes: list[str]) -> Simulation:
+    soc = trace.soc[rows]
+    series = (trace.time_s, trace.current_a, trace.voltage_v, trace.temperature_c)
+    time_s, current_a, voltage_v, cell_c = (column[rows] for column in series)
     charge_ah = (soc - soc[:1]) * model.aged_capacity_ah
     return Simulation(
-        time_s, current_a, voltage_v, cell_c, soc, trace.r_ld_ohm[:rows], charge_ah, tuple(notes)
+        time_s, current_a, voltage_v, cell_c, soc, trace.r_ld_ohm[rows], charge_ah, tuple(notes)
     )
 
 
@@ -256,7 +282,7 @@ def _limit_notes(model: CellModel, trace: Trace, rows: int) -> Iterator[str]:
         passes[f"the current is past its limit of {i_max_a:g} A"] = trace.current_a < -i_max_a
     for words, is_past in passes.items():
         if is_past[:rows].any():
-            yield f"{words}, first at {trace.time_s[is_past.argmax()]:.10g} s"
+            yield f"{words}, first seen at {trace.time_s[is_past.argmax()]:.10g} s"
 
 
 def _outside_notes(phrases: Iterable[str]) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldecm.reference.assess.margin import flights_needed
-from ldecm.reference.assess.tables import counted, without_figures
+from ldecm.reference.assess.tables import without_figures
 from ldecm.reference.assess.validation import Validation
 from ldecm.reference.model import equations
 from ldecm.reference.model.arithmetic import Array
@@ -21,7 +21,6 @@ _RATE_BANDS = 4
 # A region with fewer logged seconds than this is a hole.
 _ENOUGH_SECONDS = 5
 _PULSE_S = 10.0
-_MOST_HOLES = 6
 _SLOW_RATE = 0.11
 
 
@@ -69,7 +68,7 @@ def _missing_kinds(model: CellModel, points: Array | None) -> Iterator[str]:
         if np.count_nonzero(np.histogram(points[0, is_slow], 50, (0.0, 1.0))[0]) < 40:
             yield (
                 f"A full discharge and charge at C/20 ({model.capacity_ah / 20.0:.3g} A): "
-                "the open-circuit voltage rests on no slow test."
+                "no log is slow enough to show the open-circuit voltage."
             )
     if high_c - low_c < _BAND_K:
         yield (
@@ -89,7 +88,10 @@ def _missing_kinds(model: CellModel, points: Array | None) -> Iterator[str]:
 
 
 def _empty_regions(model: CellModel, points: Array | None) -> list[str]:
-    """Regions inside the data's ranges that no log visited, though the cell could be there."""
+    """Regions inside the data's ranges that no log visited, though the cell could be there.
+
+    One test for each band of current, the emptiest first.
+    """
     _, (low_c, high_c), (hardest_a, _), _ = model.coverage.ranges
     if hardest_a >= 0.0:
         return []
@@ -107,16 +109,15 @@ def _empty_regions(model: CellModel, points: Array | None) -> list[str]:
         is_hole = np.histogramdd(points[:3].T, edges)[0] < _ENOUGH_SECONDS
     is_hole &= _can_pulse(model, centres)
 
-    # The widest holes first, and of those the hardest discharges.
-    sizes = is_hole.sum(axis=0)
-    places = sorted(np.argwhere(sizes).tolist(), key=lambda at: (-sizes[at[0], at[1]], at[1]))
-    tests = [
-        f"Pulses of {-current_a[rate]:.3g} A ({-current_a[rate] / model.capacity_ah:.2g}C) "
-        f"at {round(temperature_c[band])} °C, at SOC {_soc_ranges(is_hole[:, band, rate])}."
-        for band, rate in places
-    ]
-    if len(tests) > _MOST_HOLES + 1:
-        tests[_MOST_HOLES:] = [f"Pulses in {counted(len(tests) - _MOST_HOLES, 'smaller hole')}."]
+    tests = []
+    for rate in np.argsort(-is_hole.sum(axis=(0, 1)), kind="stable"):
+        bands_c = defaultdict(list)
+        for band in np.flatnonzero(is_hole[:, :, rate].any(axis=0)):
+            bands_c[_soc_ranges(is_hole[:, band, rate])].append(str(round(temperature_c[band])))
+        where = "; ".join(f"SOC {socs} at {', '.join(at)} °C" for socs, at in bands_c.items())
+        if where:
+            size_a = -current_a[rate]
+            tests.append(f"Pulses of {size_a:.3g} A ({size_a / model.capacity_ah:.2g}C): {where}.")
     return tests
 
 

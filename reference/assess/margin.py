@@ -98,7 +98,7 @@ def describe_check(check: MarginCheck) -> str:
         f"conservative on {check.conservative} of {check.flights} flights "
         f"({100.0 * check.conservative / check.flights:.1f}%); it takes off "
         f"{check.mean_taken_off_s:.1f} s on average, and the highest error left is "
-        f"{check.highest_error_s:+.1f} s"
+        f"{check.highest_error_s:+z.1f} s"
     )
 
 

@@ -143,7 +143,7 @@ def _flight_traces(model: CellModel, scores: Sequence[FlightScore]) -> Iterator[
     logged = [(score, score.power_mode) for score in scores if score.power_mode]
     for index, rank in _worst_and_median([abs(score.error_s) for score, _ in logged]):
         score, voltage = logged[index]
-        detail = f"{rank}; reserve {score.flight.reserve_s:.0f} s, error {score.error_s:+.1f} s"
+        detail = f"{rank}; reserve {score.flight.reserve_s:.0f} s, error {score.error_s:+z.1f} s"
         figure = error_charts.trace_chart(voltage, model.limits.v_min_v)
         yield _picture(score.flight.name, figure, detail)
 

@@ -83,10 +83,10 @@ def flight_group_table(scores: Sequence[FlightScore], *, is_power_mode: bool) ->
         (
             group.name,
             str(group.reserve.count),
-            f"{group.reserve.mean_s:+.1f}",
+            f"{group.reserve.mean_s:+z.1f}",
             _figure(group.reserve.sd_s, ".1f"),
-            f"{group.reserve.worst_s:+.1f}",
-            f"{group.reserve.highest_s:+.1f}",
+            f"{group.reserve.worst_s:+z.1f}",
+            f"{group.reserve.highest_s:+z.1f}",
             _figure(1e3 * group.voltage.mean_rmse_v if group.voltage else None, ".1f"),
         )
         for group in groups.by_flight_kind(scores, is_power_mode=is_power_mode)
@@ -107,7 +107,7 @@ def flight_table(scores: Sequence[FlightScore], most: int) -> Table:
             f"{score.flight.temperature_c:.1f}",
             f"{score.flight.reserve_s:.1f}",
             f"{score.forecast.reserve_s:.1f}",
-            f"{score.error_s:+.1f}",
+            f"{score.error_s:+z.1f}",
             score.flight.limit or _BLANK,
             score.forecast.limit + " in the plan" * (not score.forecast.plan_completed),
         )
@@ -120,7 +120,7 @@ def flight_table(scores: Sequence[FlightScore], most: int) -> Table:
 
 def describe_errors(errors: groups.TimeErrors) -> str:
     spread = "" if errors.sd_s is None else f", sd {errors.sd_s:.1f} s"
-    return f"mean {errors.mean_s:+.1f} s{spread}, worst {errors.worst_s:+.1f} s"
+    return f"mean {errors.mean_s:+z.1f} s{spread}, worst {errors.worst_s:+z.1f} s"
 
 
 def describe_rmse(errors: groups.VoltageErrors) -> str:
@@ -150,13 +150,18 @@ def _log_cells(score: LogScore) -> tuple[str, ...]:
         f"{score.temperature_c:.1f}",
         f"{score.start_soc:.3f}",
         f"{1e3 * score.voltage.rmse_v:.1f}",
-        f"{1e3 * score.voltage.worst_v:+.0f}",
+        f"{1e3 * score.voltage.worst_v:+z.0f}",
     )
     timing = score.time_to_limit
     if timing is None:
         return (*cells, _BLANK, _BLANK, _BLANK)
     percent = 100.0 * timing.error_s / timing.measured_s if timing.measured_s >= 1.0 else None
-    return (*cells, f"{timing.measured_s:.1f}", f"{timing.error_s:+.1f}", _figure(percent, "+.1f"))
+    return (
+        *cells,
+        f"{timing.measured_s:.1f}",
+        f"{timing.error_s:+z.1f}",
+        _figure(percent, "+z.1f"),
+    )
 
 
 def _figure(value: float | None, layout: str) -> str:

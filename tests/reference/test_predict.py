@@ -54,7 +54,7 @@ def test_a_current_profile_is_played_past_every_limit():
     assert len(result.time_s) == 900
     assert np.isfinite(result.voltage_v).all()
     first_s = result.time_s[np.argmax(result.voltage_v < 2.75)]
-    assert said(result, f"below its limit of 2.75 V, first at {first_s:g} s")
+    assert said(result, f"below its limit of 2.75 V, first seen at {first_s:g} s")
     for words in ("above its limit of 65 °C", "empty", "outside the model's data: current"):
         assert said(result, words)
 
@@ -70,6 +70,16 @@ def test_a_power_out_of_reach_keeps_the_rows_before_it(dt_s):
     rows = error.simulation
     assert rows.current_a * rows.voltage_v == pytest.approx(-900.0)
     assert 0.0 < error.time_s - rows.time_s[-1] <= dt_s
+
+
+@pytest.mark.parametrize("column", ["current_a", "power_w"])
+def test_a_limit_passed_between_rows_is_said(column):
+    load = np.array([{"current_a": -200.0, "power_w": -500.0}[column], 0.0])
+    profile = Profile("steps", np.array([0.0, 160.0]), **{column: load})
+    result = simulate(MODEL, profile, soc=0.28, temperature_c=25.0)
+    assert result.time_s.tolist() == [0.0, 160.0]
+    assert result.voltage_v.min() > 2.75
+    assert said(result, "below its limit of 2.75 V, first seen at 160 s")
 
 
 def test_an_empty_cell_gives_no_power():

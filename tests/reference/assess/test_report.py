@@ -1,6 +1,5 @@
 import base64
 import io
-import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -115,7 +114,7 @@ def test_the_next_tests_name_the_hole_in_the_data():
     assert next_tests(model, validation, points) == []
     hole = (points[0] > 0.6) & (points[1] < 31.0) & (points[2] < -150.0)
     (test,) = next_tests(model, validation, points[:, ~hole])
-    assert re.fullmatch(r"Pulses of 175 A \(4.6C\) at 25 °C, at SOC 0.6 to 1.0\.", test)
+    assert test == "Pulses of 175 A (4.6C): SOC 0.6 to 1.0 at 25 °C."
 
 
 def test_the_next_tests_name_what_a_bare_model_lacks():
