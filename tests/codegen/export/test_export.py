@@ -21,6 +21,7 @@ from ldecm.reference.model.simulation import play
 from tests.models import known_model, models
 
 AGED = replace(known_model(roughness=0.05), ageing=Ageing(1.15, -0.01, 0.9))
+NARROW_GATE = known_model(soc_knots=1, temperatures_c=(25,), gate_width_v=0.004, heats=False)
 
 
 def columns(path):
@@ -72,16 +73,15 @@ def load_pybamm(model, folder):
     return pybamm, runpy.run_path(str(file))
 
 
-@pytest.mark.parametrize(
-    "model", [AGED, known_model(soc_knots=1, temperatures_c=(25,), gate_width_v=0.004, heats=False)]
-)
-def test_pybamm_follows_a_collapse_and_recovery_within_a_millivolt(tmp_path, model):
+# A second is too long a step for ldecm itself to follow a 4 mV gate to a millivolt.
+@pytest.mark.parametrize(("model", "step_s"), [(AGED, 1.0), (NARROW_GATE, 0.25)])
+def test_pybamm_follows_a_collapse_and_recovery_within_a_millivolt(tmp_path, model, step_s):
     pybamm, exported = load_pybamm(model, tmp_path)
     steps = ["Discharge at 300 A until 2.76 V", "Rest for 60 seconds", "Charge at 40 A for 30 s"]
     values = exported["parameter_values"](soc=0.8, temperature_c=12.0)
-    experiment = pybamm.Experiment(steps, period="0.1 seconds")
+    experiment = pybamm.Experiment(steps, period=step_s)
     solution = pybamm.Simulation(
-        exported["Cell"](), parameter_values=values, experiment=experiment
+        exported["Cell"](step_s=step_s), parameter_values=values, experiment=experiment
     ).solve()
     current_a = -solution["Current [A]"].entries
     ours = play(model, State(0.8), solution.t, current_a, is_power=False, temperature_c=12.0)
@@ -95,7 +95,7 @@ def test_pybamm_follows_a_collapse_and_recovery_within_a_millivolt(tmp_path, mod
 def test_pybamm_finds_our_reserve_in_power_mode(tmp_path):
     pybamm, exported = load_pybamm(AGED, tmp_path)
     steps = ["Discharge at 150 W for 600 seconds", "Discharge at 750 W until 2.75 V"]
-    simulation = pybamm.Simulation(exported["Cell"](), experiment=pybamm.Experiment(steps))
+    simulation = pybamm.Simulation(exported["Cell"](step_s=0), experiment=pybamm.Experiment(steps))
     ours = predict_reserve(AGED, State(1.0), [(600.0, -150.0)], -750.0, 25.0, 25.0)
     assert simulation.solve().t[-1] - 600.0 == pytest.approx(ours.reserve_s, abs=0.05)
 
