@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     "--thickness-scale",
     type=Number(),
     metavar="X",
-    help="Multiplies the electrodes' thickness. The default is 0.55 for Chen2020, else 1.",
+    help="Multiplies the electrodes' thickness. The default is 0.62 for Chen2020, else 1.",
 )
 @click.option(
     "--cooling",

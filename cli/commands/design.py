@@ -65,14 +65,21 @@ def _numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> li
 )
 @json_option
 def command(
-    output: str, stated: dict[str, float], model_path: str | None, as_json: bool, **choices: Any
+    output: str,
+    stated: dict[str, float],
+    model_path: str | None,
+    cells: int,
+    flights: int,
+    budget_h: float | None,
+    as_json: bool,
+    **conditions: Any,
 ) -> None:
     """Write a cell's test schedule and flight plans.
 
     Needs --capacity, --v-min, --v-max and --t-max, or a --model to take them from. DIR gets
     schedule.csv, pybamm_steps.json and a flights folder.
     """
-    from ldecm.reference.lab.design import design_campaign, write_design
+    from ldecm.reference.lab.design import Scope, design_campaign, write_design
     from ldecm.reference.lab.schedule import Ratings
     from ldecm.reference.model.model_file import load_model
 
@@ -85,7 +92,8 @@ def command(
         stated = vars(known) | stated
     elif len(stated) < 4:
         raise InputError("give --capacity, --v-min, --v-max and --t-max, or a --model")
-    design = design_campaign(Ratings(**stated), model=model, **choices)
+    scope = Scope(Ratings(**stated), **conditions)
+    design = design_campaign(scope, cells=cells, flights=flights, budget_h=budget_h, model=model)
     write_design(design, output)
     summary = _summary(design)
     print_notes(design.notes)

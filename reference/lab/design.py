@@ -1,6 +1,7 @@
 """A whole design for a cell: its schedule and its flights, as one folder."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -12,9 +13,11 @@ from ldecm.reference.lab.budget import Candidates
 from ldecm.reference.lab.flight_files import planned_files
 from ldecm.reference.lab.flight_plans import PlannedFlight
 from ldecm.reference.lab.generic_cell import generic_cell
-from ldecm.reference.lab.schedule import Ratings, Schedule
+from ldecm.reference.lab.schedule import CellTest, Ratings, Schedule
 from ldecm.reference.lab.schedule_file import pybamm_steps_text, schedule_text
 from ldecm.reference.model.cell import CellModel
+
+_FLIGHTS_TO_PLAN_FOR = 100
 
 
 class Design(NamedTuple):
@@ -25,50 +28,64 @@ class Design(NamedTuple):
     notes: list[str]
 
 
+@dataclass(frozen=True)
+class Scope:
+    """The conditions to test for. What is left out is the paper's, scaled to the cell."""
+
+    ratings: Ratings
+    temperatures_c: Sequence[float] | None = None
+    max_rate: float = campaign.PAPER_MAX_RATE
+    hover_power_w: float | None = None
+
+    def tests(self) -> list[CellTest]:
+        return campaign.campaign_tests(self.ratings, self._chambers_c, self.max_rate)
+
+    def flights(self, count: int, seed: int) -> list[PlannedFlight]:
+        hover_w = self.hover_power_w
+        if hover_w is None:
+            hover_w = self.ratings.power_w(flight_plans.HOVER_SHARE_OF_MAX_RATE * self.max_rate)
+        # A flight warms its cell, so none starts in the warmest quarter of the range.
+        coldest_c, warmest_c = min(self._chambers_c), max(self._chambers_c)
+        starts_c = coldest_c, 0.25 * coldest_c + 0.75 * warmest_c
+        return flight_plans.plan_flights(self.ratings, hover_w, starts_c, count, seed)
+
+    def candidates(self, model: CellModel | None = None) -> Candidates:
+        # Other draws than a design's own flights, so that those stay a fair check of the fit.
+        tests, goal = self.tests(), self.flights(_FLIGHTS_TO_PLAN_FOR, seed=1)
+        model = model or generic_cell(self.ratings, self.max_rate)
+        return Candidates(model, self.ratings, tests, goal)
+
+    @property
+    def _chambers_c(self) -> Sequence[float]:
+        return self.temperatures_c or campaign.default_temperatures_c(self.ratings)
+
+
 def design_campaign(
-    ratings: Ratings,
+    scope: Scope,
     *,
-    temperatures_c: Sequence[float] | None = None,
-    max_rate: float = campaign.PAPER_MAX_RATE,
     cells: int = 1,
-    hover_power_w: float | None = None,
     flights: int = flight_plans.PAPER_FLIGHTS,
     budget_h: float | None = None,
     model: CellModel | None = None,
 ) -> Design:
     """`budget_h` counts the hours of all cells together. `model` is an earlier fit to plan with."""
+    ratings, tests, planned = scope.ratings, scope.tests(), scope.flights(flights, seed=0)
     if model and not 0.8 < ratings.capacity_ah / model.aged_capacity_ah < 1.25:
         raise InputError(
             f"the model is of a {model.aged_capacity_ah:.4g} Ah cell, "
             f"not one of {ratings.capacity_ah:g} Ah"
         )
-    if cells < 1:
-        raise InputError(f"at least one cell is needed, not {cells}")
-    chambers_c = temperatures_c or campaign.default_temperatures_c(ratings)
-    tests = campaign.campaign_tests(ratings, chambers_c, max_rate)
-    if hover_power_w is None:
-        hover_power_w = ratings.power_w(flight_plans.HOVER_SHARE_OF_MAX_RATE * max_rate)
-    # A flight warms its cell, so none starts in the warmest quarter of the range.
-    starts_c = min(chambers_c), 0.25 * min(chambers_c) + 0.75 * max(chambers_c)
     relative_error, notes = None, []
-    if abs(hover_power_w) > ratings.power_w(max_rate / flight_plans.HARDEST_FAULT):
-        notes.append(f"a hover with a battery out draws more than the highest rate, {max_rate:g}C")
+    if max(-flight.reserve_power_w for flight in planned) > ratings.power_w(scope.max_rate):
+        notes.append(f"some flights draw more than the highest tested rate, {scope.max_rate:g}C")
     if budget_h is not None:
-        # Other draws than those written out, so that these stay a fair check of the fit.
-        goal = flight_plans.plan_flights(ratings, hover_power_w, starts_c, 100, seed=1)
         # The matrices are small: threads would spend their time waiting for one another.
         with threadpool_limits(1):
-            candidates = Candidates(model or generic_cell(ratings, max_rate), ratings, tests, goal)
-            chosen, relative_error = candidates.within(budget_h, cells)
+            chosen, relative_error = scope.candidates(model).within(budget_h, cells)
         tests = [test for test in tests if test in chosen]
         if all(test.kind != campaign.OCV for test in tests):
             notes.append("the budget leaves no room for a slow OCV test, so SOC will be less sure")
-    return Design(
-        campaign.share_among_cells(tests, ratings, cells),
-        flight_plans.plan_flights(ratings, hover_power_w, starts_c, flights),
-        relative_error,
-        notes,
-    )
+    return Design(campaign.share_among_cells(tests, ratings, cells), planned, relative_error, notes)
 
 
 def write_design(design: Design, folder: StrPath) -> None:

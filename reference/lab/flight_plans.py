@@ -12,13 +12,12 @@ from ldecm.reference.logs import Phase
 # Each variant's factor on power after its fault, and whether that comes at take-off.
 # Hover power grows as one over the root of the disc area, so losing one rotor of six costs a tenth,
 # and trim a little more. Losing one battery of four leaves a third more for each of the others.
-HARDEST_FAULT = 4.0 / 3.0
 VARIANTS = {
     "nominal": (1.0, False),
     "oei_landing": (1.13, False),
-    "bo_landing": (HARDEST_FAULT, False),
+    "bo_landing": (4.0 / 3.0, False),
     "oei_abort": (1.13, True),
-    "bo_abort": (HARDEST_FAULT, True),
+    "bo_abort": (4.0 / 3.0, True),
 }
 # A battery-out hover at full weight then stays within the tested rates, with its voltage sag.
 HOVER_SHARE_OF_MAX_RATE = 0.53

@@ -15,7 +15,7 @@ from ldecm.reference.model.arithmetic import Array
 MODELS = ("DFN", "SPMe")
 DEFAULT_PARAMETER_SET = "Chen2020"
 # Chen 2020 is an energy cell. Thinner electrodes make it one that flies, and depletes above 5C.
-_DEFAULT_SET_THICKNESS = 0.55
+_DEFAULT_SET_THICKNESS = 0.62
 _COOLING_W_PER_K_AH = 0.15
 _HEAT_CAPACITY_J_PER_K_AH = 18.0
 _KELVIN = 273.15
@@ -34,7 +34,7 @@ class Physics:
 
     parameter_set: str = DEFAULT_PARAMETER_SET
     model: str = "DFN"
-    # Multiplies both electrodes' thickness. None: 0.55 for Chen2020, else 1.
+    # Multiplies both electrodes' thickness. None: 0.62 for Chen2020, else 1.
     thickness_scale: float | None = None
     # None: 0.15 W/K for each ampere-hour, as on a cold plate.
     cooling_w_per_k: float | None = None

@@ -14,6 +14,7 @@ from ldecm.reference.files import StrPath, read_text
 # Safe as a file name on any system, and not a formula to a spreadsheet.
 _NAME = re.compile(r"\w[\w .+-]{0,99}(?<![ .])")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"[−+-]?\d*,\d+([eE][+-]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Row:
     def number(self, column: str, low: float = -1e9, high: float = 1e9) -> float:
         text = self.text(column)
         plain = text.replace("−", "-").replace(self.decimal_mark, ".")
+        if self.decimal_mark == "," and "." in text:
+            self.fail(f"{column} is {text!r}, but other numbers in the file have a decimal comma")
         if not _NUMBER.fullmatch(plain):
             self.fail(f"{column} must be a number, but is {repr(text) if text else 'empty'}")
         if not low <= float(plain) <= high:
@@ -66,10 +69,12 @@ def read_sheet(path: StrPath, needed: Sequence[str], what: str) -> list[Row]:
         raise InputError(f"{path}: the column {twice[0]!r} is there twice")
     if len(lines) == 1:
         raise InputError(f"{path}: there are no rows under the header")
+    fields_seen = (field for _, line in lines for field in line)
+    has_comma = delimiter != "," and any(map(_DECIMAL_COMMA.fullmatch, fields_seen))
     rows = []
     for number, line in lines[1:]:
         fields = dict(zip(header, line, strict=False))
-        rows.append(Row(f"{path}: line {number}", fields, "." if delimiter == "," else ","))
+        rows.append(Row(f"{path}: line {number}", fields, "," if has_comma else "."))
         if any(line[len(header) :]):
             rows[-1].fail(f"it has {len(line)} fields, but the header has {len(header)}")
     return rows

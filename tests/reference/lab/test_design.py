@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from ldecm.reference.errors import InputError
-from ldecm.reference.lab.design import design_campaign
+from ldecm.reference.lab.design import Scope, design_campaign
 from ldecm.reference.lab.flight_files import read_planned_flights
 from ldecm.reference.lab.flight_plans import VARIANTS
 from ldecm.reference.lab.schedule import CellTest, Ratings, Step, cycler_hours
@@ -18,7 +18,7 @@ FLAGS = ("--capacity", 38, "--v-min", 2.75, "--v-max", 4.2, "--t-max", 65)
 
 @pytest.fixture(scope="module")
 def design():
-    return design_campaign(RATINGS, cells=4)
+    return design_campaign(Scope(RATINGS), cells=4)
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +91,10 @@ def test_a_schedule_saved_by_a_european_spreadsheet_reads_the_same(tmp_path, sma
         csv.writer(file, delimiter=";").writerows([*commas, [""] * len(rows[0])])
     (tmp_path / "plain.csv").write_text(small_text)
     assert read_schedule(tmp_path / "saved.csv") == read_schedule(tmp_path / "plain.csv")
+    grouped = (tmp_path / "saved.csv").read_text("utf-16").replace(";3600;", ";3.600;")
+    (tmp_path / "grouped.csv").write_text(grouped)
+    with pytest.raises(InputError, match="decimal comma"):
+        read_schedule(tmp_path / "grouped.csv")
 
 
 @pytest.mark.parametrize(
