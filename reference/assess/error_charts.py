@@ -25,7 +25,7 @@ def time_unit(duration_s: float) -> tuple[float, str]:
 def trace_chart(voltage: Comparison, v_min_v: float) -> Figure:
     figure = style.card(4.0, top_in=0.28)
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[2.6, 1.0, 1.0])
-    since_start_s = voltage.time_s - voltage.time_s[0]
+    since_start_s = voltage.time_s - voltage.start_s
     unit_s, unit = time_unit(since_start_s[-1])
     time = since_start_s / unit_s
     marker = "o" if len(time) < 5 else ""

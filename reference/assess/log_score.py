@@ -19,12 +19,15 @@ from ldecm.reference.model.cell import CellModel
 
 # A tester that stops or holds at the limit may never log a sample below it.
 _NEAR_LIMIT_V = 0.005
+# Rows further apart than this have a gap between them, of which nothing is known.
+_LONGEST_INTERVAL_S = 300
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Means over each whole second that holds a sample."""
+    """Means over each whole second that holds a sample, counted from `start_s`."""
 
+    start_s: float
     time_s: Array
     measured_v: Array
     predicted_v: Array
@@ -36,7 +39,14 @@ class Comparison:
 
     @property
     def rmse_v(self) -> float:
-        return float(np.sqrt(np.mean(self.error_v**2)))
+        return float(np.sqrt(np.mean(self.error_by_second_v**2)))
+
+    @property
+    def error_by_second_v(self) -> Array:
+        """A second with no sample takes the next error, so the logging rate does not weigh in."""
+        seconds = np.floor(self.time_s - self.start_s + 1e-9)
+        counts = np.clip(np.diff(seconds, prepend=-1.0), 1, _LONGEST_INTERVAL_S)
+        return np.repeat(self.error_v, counts.astype(np.intp))
 
     @property
     def worst_v(self) -> float:
@@ -95,7 +105,8 @@ def second_means(time_s: Array, *series: Array) -> list[Array]:
 def compare(log: Log, rows: int, predicted_v: Array, depletion_ohm: Array) -> Comparison:
     """The log's first rows against a prediction for them."""
     series = (log.time_s, log.voltage_v, predicted_v, depletion_ohm)
-    return Comparison(*second_means(log.time_s[:rows], *(values[:rows] for values in series)))
+    means = second_means(log.time_s[:rows], *(values[:rows] for values in series))
+    return Comparison(float(log.time_s[0]), *means)
 
 
 def limit_row(model: CellModel, log: Log) -> int | None:

@@ -107,8 +107,10 @@ def _reserve_pictures(model: CellModel, scores: Sequence[FlightScore]) -> Iterat
     label = "predicted minus true, s"
     yield _picture("Reserve errors", error_charts.error_histogram(errors_s, label, "flights"))
     voltages = {
-        "power mode": [s.power_mode.error_v for s in scores if s.power_mode],
-        "current mode": [s.current_mode.voltage.error_v for s in scores if s.current_mode],
+        "power mode": [s.power_mode.error_by_second_v for s in scores if s.power_mode],
+        "current mode": [
+            s.current_mode.voltage.error_by_second_v for s in scores if s.current_mode
+        ],
     }
     if all(voltages.values()):
         yield _voltage_histogram(voltages)
@@ -122,7 +124,9 @@ def _voltage_histogram(errors_v: dict[str, list[Array]]) -> _Picture:
 
 def _log_error_pictures(validation: Validation) -> Iterator[_Picture]:
     if validation.logs:
-        yield _voltage_histogram({"logs": [score.voltage.error_v for score in validation.logs]})
+        yield _voltage_histogram(
+            {"logs": [score.voltage.error_by_second_v for score in validation.logs]}
+        )
     timings = [score.time_to_limit for score in validation.logs if score.time_to_limit]
     if len(timings) > _WORST_TRACES:
         errors_s = {"logs": np.array([timing.error_s for timing in timings])}
@@ -144,6 +148,8 @@ def _flight_traces(model: CellModel, scores: Sequence[FlightScore]) -> Iterator[
     for index, rank in _worst_and_median([abs(score.error_s) for score, _ in logged]):
         score, voltage = logged[index]
         detail = f"{rank}; reserve {score.flight.reserve_s:.0f} s, error {score.error_s:+z.1f} s"
+        if score.flight.limit not in ("", "voltage"):
+            detail += f"; ends at the {score.flight.limit} limit"
         figure = error_charts.trace_chart(voltage, model.limits.v_min_v)
         yield _picture(score.flight.name, figure, detail)
 

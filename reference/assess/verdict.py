@@ -123,9 +123,13 @@ def _time_to_limit(validation: Validation) -> Iterator[Finding]:
 
 
 def _caveats(model: CellModel, validation: Validation) -> Iterator[Finding]:
-    if validation.margin:
-        grade: Grade = "good" if validation.margin.holds else "poor"
-        yield Finding(grade, f"The safety margin is {describe_check(validation.margin)}.")
+    if (check := validation.margin) and model.margin:
+        is_short = check.conservative < model.margin.frequency * check.flights
+        yield Finding(
+            _GRADES[is_short if check.holds else 2],
+            f"The safety margin is {describe_check(check)}. "
+            "This is a check only if it was calibrated on other flights.",
+        )
     elif model.margin is None:
         yield Finding("caution", "The model has no safety margin: a reserve is a best estimate.")
     if not validation.flights:

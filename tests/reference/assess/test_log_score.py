@@ -40,6 +40,16 @@ def test_errors_are_those_of_whole_second_means():
     assert score.voltage.worst_v == pytest.approx(+0.003)
 
 
+def test_a_densely_logged_stretch_weighs_no_more_than_the_rest():
+    dense = drawn_log(MODEL, [(1000, -38)], soc=0.9)
+    voltage_v = dense.voltage_v + 0.01 * (dense.time_s >= 900)
+    kept = (dense.time_s % 10 == 9) | (dense.time_s >= 900) | (dense.time_s == 0)
+    series = (dense.time_s, dense.current_a, voltage_v, dense.temperature_c)
+    for rows in (kept, slice(None)):
+        log = Log("log", *(values[rows] for values in series), start_soc=0.9)
+        assert only_score(log).voltage.rmse_v == pytest.approx(0.01 * np.sqrt(0.1))
+
+
 def test_nothing_after_the_limit_is_scored():
     log = drawn_log(MODEL, [(10, 0), (900, -250), (300, 0), (600, 38)], soc=0.6)
     last = np.argmax(log.voltage_v <= 2.755)
