@@ -4,63 +4,56 @@
 
 #include "ldecm_grid.h"
 
-#define LDECM_GATE_OPEN 0x40000000
-/* Eight gate widths, as a position in the gate's table. */
-#define LDECM_GATE_END 0xFFFFFF
+#define LDECM_GATE_OPEN INT32_MAX
 
-/* The gate in Q30, at a signed position. `tail` holds 1 / (1 + e^(n/16)) for n up to 257. */
-LDECM_INLINE int32_t ldecm_gate(const int32_t *tail, int32_t position)
+/* The gate in Q31, from a table of parabolas that are each 2^`bits` wide. */
+LDECM_INLINE int32_t ldecm_gate(const int32_t *parabolas, uint32_t count, uint32_t bits,
+                                int32_t position)
 {
-    const int32_t distance = (position < 0) ? -position : position;
-    int32_t rest = 0;
-    if ((uint32_t)distance <= (uint32_t)LDECM_GATE_END) {
-        /* A parabola through three entries. */
-        const int32_t *entry = &tail[ldecm_index_of((uint32_t)distance)];
-        const uint32_t weight = ldecm_weight_of((uint32_t)distance);
-        const int32_t fall = entry[0] - entry[1];
-        const int32_t bend = ldecm_down(fall - (entry[1] - entry[2]), 4u);
-        const int32_t sag = ldecm_down(bend * (65536 - (int32_t)weight), 13u);
-        rest = entry[0] - ldecm_weighted(fall + sag, weight);
+    const uint32_t index = (uint32_t)position >> bits;
+    int32_t gate;
+    if (LDECM_RARELY(index >= count)) {
+        gate = (position < 0) ? 0 : LDECM_GATE_OPEN;
+    } else {
+        const int32_t *parabola = &parabolas[3u * index];
+        /* From -1/2 to 1/2 in Q32. */
+        const uint32_t along = ((uint32_t)position << (32u - bits)) ^ 0x80000000u;
+        const int32_t slope = ldecm_add_scaled(parabola[1], parabola[2], (int32_t)along);
+        gate = ldecm_add_scaled(parabola[0], slope, (int32_t)along);
     }
-    return (position < 0) ? rest : (LDECM_GATE_OPEN - rest);
+    return gate;
 }
 
-/* Steps a first-order lag towards `settled`, and returns its mean over the step.
+/* Steps a first-order lag towards `settled`, and returns twice its mean over the step.
  *
  * `pace` is y = dt / (tau + dt/2) in Q31. The share of the gap that closes, 1 - e^(-dt/tau), is
  * y (1 - y s), and the mean lies at 1/2 + s of the way, with s = y/12 + y^2/24 + y^3/80.
- * `terms` says how many terms of s the fastest lag of the model needs.
+ * `terms` says how much of s the fastest lag of the model needs: none, its first term, or all.
  */
 LDECM_INLINE int32_t ldecm_relax(int64_t *lag, int32_t settled, int32_t pace, uint32_t terms)
 {
     const int32_t start = ldecm_whole(*lag);
     const int32_t y = ldecm_down(pace, 16u);
-    int32_t s = 0;
-    int32_t share = pace;
-    int64_t change;
-    if (terms > 0u) {
-        const int32_t tail = (terms > 1u) ? (2731 + ldecm_down(819 * y, 15u)) : 0;
-        s = ldecm_down(y * (5461 + ldecm_down(tail * y, 15u)), 15u);
-        share -= y * ldecm_down(y * s, 15u);
-    }
-    change = ldecm_product(2 * (settled - start), share);
-    *lag += change;
-    return start + ldecm_down(ldecm_whole(change), 1u) +
-           ((terms > 1u) ? ldecm_weighted(ldecm_whole(change), (uint32_t)s) : 0);
+    const int32_t tail = (terms > 1u) ? ldecm_down(y * (2731 + ldecm_down(819 * y, 15u)), 15u) : 0;
+    const int32_t s = (terms > 0u) ? ldecm_down(y * (5461 + tail), 15u) : 0;
+    int32_t end;
+    *lag = ldecm_add_product(*lag, 2 * (settled - start), pace - (y * ldecm_down(y * s, 15u)));
+    end = ldecm_whole(*lag);
+    return (terms > 1u) ? ldecm_add_weighted(start + end, end - start, 2u * (uint32_t)s)
+                        : (start + end);
 }
 
-/* (e^z - 1) / z in Q29, for z in Q29 between -2 and 1.5, from its first `terms` + 1 terms. */
-LDECM_INLINE int32_t ldecm_mean_growth(int32_t z, uint32_t terms)
+/* (e^z - 1) / z - 1 in Q30, for z in Q29 between -2 and 1.5, from `terms` terms of its series. */
+LDECM_INLINE int32_t ldecm_extra_growth(int32_t z, uint32_t terms)
 {
-    /* 1 / (n + 2)! in Q14. */
-    static const int16_t series[6] = {8192, 2731, 683, 137, 23, 3};
     const int32_t coarse = ldecm_down(z, 15u);
-    int32_t sum = series[terms - 1u];
-    uint32_t term;
-    for (term = terms - 1u; term > 0u; term--) { /* At most 5 rounds. */
-        sum = series[term - 1u] + ldecm_down(sum * coarse, 14u);
-    }
-    return 0x20000000 + (2 * sum * coarse);
+    /* The coefficients are 1/7! up to 1/2!, in Q14. */
+    int32_t sum = (terms > 5u) ? 3 : 0;
+    sum = (terms > 4u) ? (23 + ldecm_down(sum * coarse, 14u)) : 0;
+    sum = (terms > 3u) ? (137 + ldecm_down(sum * coarse, 14u)) : 0;
+    sum = (terms > 2u) ? (683 + ldecm_down(sum * coarse, 14u)) : 0;
+    sum = (terms > 1u) ? (2731 + ldecm_down(sum * coarse, 14u)) : 0;
+    return (32768 + ldecm_down(sum * coarse, 12u)) * coarse;
 }
 
 #endif

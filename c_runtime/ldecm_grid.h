@@ -22,17 +22,19 @@ typedef struct {
 
 /* The shares of the four corners that lie in one plane of a table. */
 typedef struct {
-    int16_t low_low;
-    int16_t low_high;
-    int16_t high_low;
-    int16_t high_high;
+    int32_t low_low;
+    int32_t low_high;
+    int32_t high_low;
+    int32_t high_high;
 } ldecm_shares_t;
 
-/* A table word holds two 16-bit entries; these are their weighted sums. */
+/* The same for eight corners: the share of each one's neighbour is in the upper 16 bits. */
 typedef struct {
-    int32_t first;
-    int32_t second;
-} ldecm_pair_t;
+    uint32_t low_low;
+    uint32_t low_high;
+    uint32_t high_low;
+    uint32_t high_high;
+} ldecm_duals_t;
 
 LDECM_INLINE uint32_t ldecm_index_of(uint32_t position)
 {
@@ -44,6 +46,25 @@ LDECM_INLINE uint32_t ldecm_weight_of(uint32_t position)
     return position & 0xFFFFu;
 }
 
+/* A position, held to an axis of this many stretches. */
+LDECM_INLINE uint32_t ldecm_within(int32_t position, uint32_t stretches)
+{
+    uint32_t inside = (uint32_t)position;
+    if (LDECM_RARELY(ldecm_index_of(inside) >= stretches)) {
+        inside = (position < 0) ? 0u : ((stretches << 16u) - 1u);
+    }
+    return inside;
+}
+
+/* From a position on an even lattice to one on an uneven axis whose knots lie on that lattice. */
+LDECM_INLINE uint32_t ldecm_warp(const int32_t *positions, uint32_t on_lattice)
+{
+    const int32_t *pair = &positions[ldecm_index_of(on_lattice)];
+    const uint32_t start = (uint32_t)pair[0];
+    const uint32_t rise = (((uint32_t)pair[1] - start) * ldecm_weight_of(on_lattice)) >> 16u;
+    return (start & 0xFFFF0000u) | ldecm_weight_of(start + rise);
+}
+
 /* The position of a value that lies in this segment. */
 LDECM_INLINE uint32_t ldecm_position_in(const ldecm_segment_t *segment, int32_t value)
 {
@@ -53,55 +74,51 @@ LDECM_INLINE uint32_t ldecm_position_in(const ldecm_segment_t *segment, int32_t 
 
 LDECM_INLINE int32_t ldecm_between(int32_t low, int32_t high, uint32_t weight)
 {
-    return low + ldecm_weighted(high - low, weight);
-}
-
-LDECM_INLINE int16_t ldecm_part_of(int16_t share, uint32_t weight)
-{
-    const uint32_t part = ((uint32_t)share * weight) >> 16u;
-    return (int16_t)part;
+    return ldecm_add_weighted(low, high - low, weight);
 }
 
 LDECM_INLINE void ldecm_share_out(uint32_t outer_weight, uint32_t inner_weight,
                                   ldecm_shares_t *shares)
 {
-    const int16_t high = ldecm_part_of(LDECM_ALL_SHARES, outer_weight);
-    const int16_t low = (int16_t)(LDECM_ALL_SHARES - high);
+    const int32_t high = ldecm_down((int32_t)outer_weight, 1u);
+    const int32_t low = LDECM_ALL_SHARES - high;
     shares->low_high = ldecm_part_of(low, inner_weight);
-    shares->low_low = (int16_t)(low - shares->low_high);
+    shares->low_low = low - shares->low_high;
     shares->high_high = ldecm_part_of(high, inner_weight);
-    shares->high_low = (int16_t)(high - shares->high_high);
+    shares->high_low = high - shares->high_high;
 }
 
-/* Divides a plane's shares between two planes, along a third axis. */
-LDECM_INLINE void ldecm_split(const ldecm_shares_t *shares, uint32_t weight,
-                              ldecm_shares_t *lower, ldecm_shares_t *upper)
+LDECM_INLINE uint32_t ldecm_dual(int32_t share, uint32_t weight)
 {
-    upper->low_low = ldecm_part_of(shares->low_low, weight);
-    upper->low_high = ldecm_part_of(shares->low_high, weight);
-    upper->high_low = ldecm_part_of(shares->high_low, weight);
-    upper->high_high = ldecm_part_of(shares->high_high, weight);
-    lower->low_low = (int16_t)(shares->low_low - upper->low_low);
-    lower->low_high = (int16_t)(shares->low_high - upper->low_high);
-    lower->high_low = (int16_t)(shares->high_low - upper->high_low);
-    lower->high_high = (int16_t)(shares->high_high - upper->high_high);
+    return (uint32_t)share + (0xFFFFu * (uint32_t)ldecm_part_of(share, weight));
 }
 
-/* Written so that a Cortex-M4 needs one load and two multiply-accumulates. */
-LDECM_INLINE void ldecm_add_word(ldecm_pair_t *sums, uint32_t word, int16_t share)
+/* Divides each share between a corner and the entry after it. */
+LDECM_INLINE void ldecm_split(const ldecm_shares_t *shares, uint32_t weight, ldecm_duals_t *duals)
 {
-    const uint32_t lower_half = word & 0xFFFFu;
-    sums->first += ldecm_down((int32_t)word, 16u) * (int32_t)share;
-    sums->second += (int32_t)(int16_t)lower_half * (int32_t)share;
+    duals->low_low = ldecm_dual(shares->low_low, weight);
+    duals->low_high = ldecm_dual(shares->low_high, weight);
+    duals->high_low = ldecm_dual(shares->high_low, weight);
+    duals->high_high = ldecm_dual(shares->high_high, weight);
 }
 
-LDECM_INLINE void ldecm_add_plane(ldecm_pair_t *sums, const uint32_t *corner, uint32_t outer_stride,
-                                  uint32_t inner_stride, const ldecm_shares_t *shares)
+/* The weighted sum of four corners. */
+LDECM_INLINE int32_t ldecm_blend_four(const int16_t *corner, uint32_t outer_stride,
+                                      uint32_t inner_stride, const ldecm_shares_t *shares)
 {
-    ldecm_add_word(sums, corner[0], shares->low_low);
-    ldecm_add_word(sums, corner[inner_stride], shares->low_high);
-    ldecm_add_word(sums, corner[outer_stride], shares->high_low);
-    ldecm_add_word(sums, corner[outer_stride + inner_stride], shares->high_high);
+    return LDECM_ENTRY_BIAS + (corner[0] * shares->low_low) +
+           (corner[inner_stride] * shares->low_high) + (corner[outer_stride] * shares->high_low) +
+           (corner[outer_stride + inner_stride] * shares->high_high);
+}
+
+/* The weighted sum of four corners and of the entry after each. */
+LDECM_INLINE int32_t ldecm_blend_eight(const int16_t *corner, uint32_t outer_stride,
+                                       uint32_t inner_stride, const ldecm_duals_t *duals)
+{
+    int32_t sum = ldecm_add_dual(LDECM_ENTRY_BIAS, corner, duals->low_low);
+    sum = ldecm_add_dual(sum, &corner[inner_stride], duals->low_high);
+    sum = ldecm_add_dual(sum, &corner[outer_stride], duals->high_low);
+    return ldecm_add_dual(sum, &corner[outer_stride + inner_stride], duals->high_high);
 }
 
 #endif

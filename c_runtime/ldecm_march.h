@@ -43,8 +43,7 @@ static inline void ldecm_march_begin(ldecm_march_t *march, float duration_s)
     march->room = 1.0f;
 }
 
-static inline void ldecm_march_predict(const ldecm_march_t *march, ldecm_lane_t *lanes,
-                                       uint32_t count)
+LDECM_APART void ldecm_march_predict(const ldecm_march_t *march, ldecm_lane_t *lanes, uint32_t count)
 {
     const float h = march->step_s;
     /* With no earlier step, the corrector is the trapezoidal rule. */
@@ -133,8 +132,8 @@ static inline float ldecm_march_next(const ldecm_march_t *march, float wanted_s,
 }
 
 /* Takes or refuses the predicted step. On LDECM_LIMIT_MET, `held_s` is the moment. */
-static inline uint32_t ldecm_march_judge(ldecm_march_t *march, ldecm_lane_t *lanes, uint32_t count,
-                                         float room)
+LDECM_APART uint32_t ldecm_march_judge(ldecm_march_t *march, ldecm_lane_t *lanes, uint32_t count,
+                                       float room)
 {
     const float h = march->step_s;
     const float shortest_s = LDECM_SHORTEST_STEP_S + (LDECM_TIME_RESOLUTION * march->held_s);

@@ -51,7 +51,7 @@ def _table_lines(table: Table) -> list[str]:
 
 
 _ENTRY_FORMATS: dict[str, Callable[[Any], str]] = {
-    "uint32_t": "0x{:08X}u".format,
+    "int16_t": str,
     "int32_t": str,
     "float": lambda value: c_float(value).strip("()"),
     "ldecm_segment_t": lambda fields: "{{{}, {}u, {}u, {}u}}".format(*fields),

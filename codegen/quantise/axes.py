@@ -1,16 +1,30 @@
-"""An axis as the C searches it: an even one by a multiplication, any other by bisection."""
+"""An axis as the C searches it: by a multiplication where it can be, else by bisection.
+
+That can be where the knots lie on an even lattice. If they do not fill it, a small table takes a
+position on the lattice to one on the axis.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ldecm.codegen.quantise.units import FIXED_MAX, Table, refuse
+from ldecm.codegen.quantise.units import FIXED_MAX, Table, in_rows, refuse
 from ldecm.reference.model.arithmetic import Array
 
 # A position is Q16, and must fit a signed word.
-_MOST_KNOTS = 2**14
+_MOST_KNOTS = 2**12
+_MOST_LATTICE_STRETCHES = 256
+
+
+class Lattice(NamedTuple):
+    """position = value * gain / 2^32 - origin"""
+
+    stretches: int
+    gain: int
+    origin: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +43,35 @@ class Axis:
         return len(self.knots) == 1
 
     @cached_property
-    def is_even(self) -> bool:
+    def lattice(self) -> Lattice | None:
+        """The coarsest one that holds every knot."""
         if self.is_point:
-            return False
-        even = np.linspace(self.knots[0], self.knots[-1], len(self.knots))
-        is_regular = np.abs(self.knots - even).max() < 1e-6 * self._spacing
-        return bool(is_regular and self.gain < 2**31)
+            return None
+        fewest = len(self.knots) - 1
+        for stretches in range(fewest, max(fewest, _MOST_LATTICE_STRETCHES) + 1):
+            spacing = float(np.ptp(self.knots)) / stretches
+            places = (self.knots - self.knots[0]) / spacing
+            gain = round(2.0 ** (48 - self.bits) / spacing)
+            is_apart = np.diff(places).min() > 0.5
+            if is_apart and np.abs(places - np.rint(places)).max() < 1e-5 and gain < 2**31:
+                return Lattice(stretches, gain, round(65536 * float(self.knots[0]) / spacing))
+        return None
+
+    @cached_property
+    def warp(self) -> list[int]:
+        """The position of each point of the lattice; empty if they are the knots themselves."""
+        if self.lattice is None or self.lattice.stretches == len(self.knots) - 1:
+            return []
+        places = np.rint((self.knots - self.knots[0]) * self.lattice.stretches / np.ptp(self.knots))
+        along = np.interp(np.arange(self.lattice.stretches + 1), places, np.arange(len(places)))
+        return [round(65536 * float(position)) for position in along]
+
+    @cached_property
+    def is_unit(self) -> bool:
+        """Even from 0 to 1, and short enough for a 32-bit product."""
+        is_short = len(self.knots) <= 257 and self.bits >= 24
+        is_even = self.lattice is not None and not self.warp
+        return is_short and is_even and (self.first, self.last) == (0, 2**self.bits)
 
     @cached_property
     def counts(self) -> list[int]:
@@ -50,18 +87,6 @@ class Axis:
     @property
     def last(self) -> int:
         return self.counts[-1]
-
-    @cached_property
-    def gain(self) -> int:
-        return round(2.0 ** (48 - self.bits) / self._spacing)
-
-    @cached_property
-    def origin(self) -> int:
-        return round(65536 * float(self.knots[0]) / self._spacing)
-
-    @property
-    def last_position(self) -> int:
-        return 65536 * (len(self.knots) - 1) - 1
 
     @cached_property
     def segments(self) -> list[tuple[int, ...]]:
@@ -81,12 +106,11 @@ class Axis:
 
     @property
     def tables(self) -> list[Table]:
-        if self.is_point or self.is_even:
+        if self.warp:
+            meaning = f"Where the points of an even lattice lie on the {self.name} axis."
+            return [Table(f"{self.name}_positions", "int32_t", meaning, in_rows(self.warp, 8))]
+        if self.is_point or self.lattice:
             return []
         meaning = f"The stretches of the {self.name} axis."
         rows = [[segment] for segment in self.segments]
         return [Table(f"{self.name}_segments", "ldecm_segment_t", meaning, rows, 12)]
-
-    @property
-    def _spacing(self) -> float:
-        return float(np.ptp(self.knots)) / (len(self.knots) - 1)

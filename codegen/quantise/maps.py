@@ -1,7 +1,7 @@
 """The parameter maps and the open-circuit voltage, as the tables of the C.
 
-Each parameter is a 16-bit fraction of its own greatest value, and those of a node lie side by
-side, two in a word. One whose range is too wide for that gets a second entry for its lower digits.
+Each parameter is a 16-bit fraction of its own greatest value. Neighbours along the current axis lie
+side by side, so that one instruction can weigh both. One whose range is too wide for that gets a second entry for its lower digits.
 """
 
 from dataclasses import dataclass
@@ -31,8 +31,8 @@ _LONG_HOVER_S = 200.0
 class Column(NamedTuple):
     name: str
     is_fine: bool
-    word: int
-    half: str
+    # From the start of a row.
+    offset: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,28 +41,23 @@ class FixedTables:
 
     axes: tuple[Axis, Axis, Axis]
     columns: list[Column]
-    # One row of words for each node.
-    packed: list[list[int]]
+    # For each SOC and temperature, one list of entries for each column.
+    rows: list[list[int]]
     form: str = "table"
 
     @property
     def current(self) -> Axis:
         return self.axes[2]
 
-    @property
-    def words(self) -> list[list[Column]]:
-        return [self.columns[first : first + 2] for first in range(0, len(self.columns), 2)]
-
-    @property
-    def ohmic_columns(self) -> list[Column]:
-        return [column for column in self.columns if column.name == "r0"]
+    @cached_property
+    def temperature_stride(self) -> int:
+        """An axis of one point has a stride of 0, so that its upper neighbour is itself."""
+        return 0 if self.axes[1].is_point else len(self.columns) * len(self.current.knots)
 
     @cached_property
-    def strides(self) -> list[int]:
-        """An axis of one point has a stride of 0, so that its upper neighbour is itself."""
-        sizes = [len(axis.knots) for axis in self.axes]
-        strides = [sizes[1] * sizes[2], sizes[2], 1]
-        return [len(self.words) * s * (size > 1) for s, size in zip(strides, sizes, strict=True)]
+    def soc_stride(self) -> int:
+        entries = len(self.columns) * len(self.current.knots) * len(self.axes[1].knots)
+        return 0 if self.axes[0].is_point else entries
 
     @property
     def spans(self) -> list[tuple[float, float] | None]:
@@ -76,8 +71,8 @@ class FixedTables:
     @property
     def tables(self) -> list[Table]:
         order = ", ".join(c.name + "'s lower digits" * c.is_fine for c in self.columns)
-        meaning = f"By SOC, temperature and current, two to a word: {order}."
-        tables = [Table("parameter_table", "uint32_t", meaning, self.packed)]
+        meaning = f"By SOC, temperature, parameter and current. The parameters: {order}."
+        tables = [Table("parameter_table", "int16_t", meaning, self.rows, 2)]
         if not self.current.is_point:
             knots = [[knot_a] for knot_a in self.current_knots_a]
             tables.append(Table("current_knots_a", "float", "The current axis.", knots))
@@ -126,22 +121,18 @@ def fix_maps(model: CellModel, most: Parameters, units: Units) -> FixedTables:
         exact = counts[:, FIELDS.index(column.name)]
         coarse = np.floor(exact) if column.name in refined else np.rint(exact)
         entries[:, place] = np.floor(65536.0 * (exact - coarse)) if column.is_fine else coarse
-    stored = entries ^ 0x8000
-    return FixedTables(axes, columns, ((stored[:, 0::2] << 16) | stored[:, 1::2]).tolist())
+    by_current = entries.reshape(-1, len(tables.current_a), len(columns)).swapaxes(1, 2)
+    rows = (by_current - 32768).reshape(-1, len(tables.current_a)).tolist()
+    # On a current axis of one point, the last entry's neighbour is read too, with no weight.
+    return FixedTables(axes, columns, [*rows, [0]] if axes[2].is_point else rows)
 
 
 def choose_columns(model: CellModel) -> list[Column]:
     fields = used_fields(model)
-    strain = _rounding_strain(model)[: len(fields)]
-    count = int(np.sum(strain > 1.0))
-    # An entry that would be left empty goes to the next in need.
-    count += (len(fields) + count) % 2
-    neediest = [fields[index] for index in np.argsort(-strain, kind="stable")[:count]]
-    names = [*fields, *neediest]
-    return [
-        Column(name, place >= len(fields), place // 2, ("first", "second")[place % 2])
-        for place, name in enumerate(names)
-    ]
+    strains = zip(fields, _rounding_strain(model), strict=False)
+    names = [*fields, *(name for name, strain in strains if strain > 1.0)]
+    width = len(_tables_of(model).current_a)
+    return [Column(name, place >= len(fields), place * width) for place, name in enumerate(names)]
 
 
 def fix_open_circuit(ocv: OpenCircuit, units: Units) -> FixedOpenCircuit:

@@ -57,7 +57,7 @@ def fix_reserve(model: CellModel, units: Units) -> Reserve:
     return Reserve(
         heat=_heat(model.thermal, units) if model.thermal else None,
         soc_per_a_s=soc_per_a_s,
-        relaxation_per_s=2.0**-30 / model.depletion.relaxation_s,
+        relaxation_per_s=2.0**-31 / model.depletion.relaxation_s,
         room_per_a=2.0 / (model.limits.i_max_a or 1.0),
         soc_tolerance_per_w=TUNE["soc"] * soc_per_a_s / float(model.ocv.voltage_v.max()),
         growing_ohm=TUNE["grow"] / hover_a,

@@ -13,6 +13,7 @@ from ldecm.codegen.quantise.units import (
     Table,
     Units,
     depletes,
+    forcing_reach_v,
     refuse,
     to_fixed,
 )
@@ -22,11 +23,12 @@ from ldecm.reference.model.equations import SECONDS_PER_HOUR, Parameters
 Ranges = dict[str, tuple[int, int]]
 
 _REST_SLACK_V = 0.06
-_GATE_WIDTHS = 8
-_GATE_ENTRIES = 258
+# In gate widths: where the gate counts as shut or open, and the most that one parabola spans.
+_GATE_REACH = 7.0
+_GATE_PIECE = 0.2
 # The error of a cut series, as a share: of a lag's or of R_LD's pace, and of R_LD's growth.
-_LAG_ERROR = 4e-5
-_GROWTH_ERROR = 1e-4
+_LAG_ERROR = 3e-4
+_GROWTH_ERROR = 3e-4
 _FADING_ERROR = 1e-3
 _MOST_GROWTH_TERMS = 6
 
@@ -43,11 +45,14 @@ class Lag(NamedTuple):
 
 
 class Gate(NamedTuple):
-    """position = clamp(excess, reach) * lift * gain / 2^32"""
+    """Parabolas of 2^bits voltage counts each, as many on either side of the threshold."""
 
-    reach: int
-    lift: int
-    gain: int
+    bits: int
+    parabolas: list[list[int]]
+
+    @property
+    def middle(self) -> int:
+        return len(self.parabolas) // 2 << self.bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +63,11 @@ class Stepper:
     charge_scale: np.float32
     lags: tuple[Lag, Lag]
     gate: Gate
-    gate_tail: list[int]
     threshold_scale: int
     relaxation: int
     growth_terms: int
+    # eta stops at the first, and is multiplied by the second, on its way to forcing R_LD.
+    forcing_reach: int
     forcing_lift: int
     r_ld_max: int
     rest_slack: int
@@ -77,14 +83,10 @@ class Stepper:
     solver_tolerance: float = 3e-4
 
     @property
-    def forcing_most(self) -> int:
-        return 2**29 // self.forcing_lift
-
-    @property
     def tables(self) -> list[Table]:
-        rows = [self.gate_tail[first : first + 8] for first in range(0, len(self.gate_tail), 8)]
-        meaning = "The closed side of the gate, 1 / (1 + e^(n/16)), in Q30."
-        return [Table("gate_tail", "int32_t", meaning, rows)] if rows else []
+        meaning = "The gate in Q31, piece by piece: its middle value, slope and curvature."
+        rows = self.gate.parabolas
+        return [Table("gate_parabolas", "int32_t", meaning, rows)] if rows else []
 
 
 def fix_stepper(
@@ -102,10 +104,14 @@ def fix_stepper(
         refuse(f"its eta_th_v reaches {most.eta_th_v:.3g} V, which no cell does")
     # The scale that takes a full fraction to one count, through the upper word of a product.
     per_count = 2.0**32 / FULL_FRACTION
-    forcing, forcing_lift = _forcing(most, units, part_s)
+    forcing_reach = int(forcing_reach_v(model) * 2**units.voltage_bits)
+    seeded_ohm = most.theta_eta_ohm_per_v_s * part_s * forcing_reach_v(model)
     ohms = {"r0": most.r0_ohm, "r1": most.r1_ohm, "r2": most.r2_ohm}
     counts = {name: ohm / units.resistance_ohm for name, ohm in ohms.items()}
-    counts |= {"theta_eta": forcing, "theta_r": most.theta_r_per_s * part_s * 2.0**29}
+    counts |= {
+        "theta_eta": 4.0 * seeded_ohm / units.resistance_ohm,
+        "theta_r": most.theta_r_per_s * part_s * 2.0**29,
+    }
     soc_per_count = part_s / (SECONDS_PER_HOUR * model.capacity_ah * 2.0**units.current_bits)
     charge_scale = soc_per_count * 2.0 ** (units.soc_bits + 32)
     if 10.0 * MARGIN * charge_scale > 2.0**31:
@@ -119,12 +125,12 @@ def fix_stepper(
             _lag("tau1", least.tau1_s, most.tau1_s, part_s),
             _lag("tau2", least.tau2_s, most.tau2_s, part_s),
         ),
-        gate=_gate(model.depletion.gate_width_v * depletes(model), units),
-        gate_tail=_gate_tail() if depletes(model) else [],
+        gate=_gate(model.depletion.gate_width_v, units) if depletes(model) else Gate(1, []),
         threshold_scale=round(most.eta_th_v * 2.0**units.voltage_bits * per_count),
         relaxation=round(relaxation * 2.0**29),
         growth_terms=_growth_terms(2.0 * most.theta_r_per_s * part_s, relaxation),
-        forcing_lift=forcing_lift,
+        forcing_reach=forcing_reach,
+        forcing_lift=2**31 // forcing_reach,
         r_ld_max=round(model.depletion.max_ohm / units.resistance_ohm),
         rest_slack=to_fixed(_REST_SLACK_V, units.ocv_bits),
         ocv_v_min=to_fixed(limits.v_min_v, units.ocv_bits),
@@ -136,17 +142,6 @@ def fix_stepper(
         data_ranges=_ranges(model.coverage.tolerated_ranges.tolist(), units),
         table_ranges=_table_ranges(spans, units),
     )
-
-
-def _forcing(most: Parameters, units: Units, part_s: float) -> tuple[float, int]:
-    """The count of the greatest theta_eta, and the power of two that did not fit into it."""
-    gain = most.theta_eta_ohm_per_v_s * part_s / (2.0**units.voltage_bits * units.resistance_ohm)
-    count = 8.0 * 2.0**32 * gain
-    excess = count * units.most_resistance_factor * MARGIN / 2.0**30
-    lift = 2 ** math.ceil(math.log2(max(excess, 1.0)))
-    if lift > 2**28:
-        refuse(f"its theta_eta_ohm_per_v_s reaches {most.theta_eta_ohm_per_v_s:.3g}")
-    return count / lift, lift
 
 
 def _lag(name: str, least_s: float, most_s: float, part_s: float) -> Lag:
@@ -164,16 +159,22 @@ def _lag(name: str, least_s: float, most_s: float, part_s: float) -> Lag:
 
 
 def _gate(width_v: float, units: Units) -> Gate:
-    span = max(_GATE_WIDTHS * width_v * 2.0**units.voltage_bits, 1.0)
-    reach = 2 ** math.ceil(math.log2(span * MARGIN))
-    if reach > 2**30:
+    width = width_v * 2.0**units.voltage_bits
+    if _GATE_REACH * width > 2**28:
         refuse(f"its gate_width_v of {width_v:g} V is too wide")
-    lift = 2**30 // reach
-    return Gate(reach, lift, round(2.0**56 / (lift * span)))
-
-
-def _gate_tail() -> list[int]:
-    return [round(2.0**30 / (1.0 + math.exp(entry / 16.0))) for entry in range(_GATE_ENTRIES)]
+    # A gate of a few counts is a switch, however it is drawn.
+    width = max(width, 2.0 / _GATE_PIECE)
+    bits = max(math.floor(math.log2(_GATE_PIECE * width)), 1)
+    half = math.ceil(_GATE_REACH * width / 2**bits)
+    # Through Chebyshev's points, which spread the error evenly.
+    side = math.sqrt(3.0) / 4.0
+    parabolas = []
+    for piece in range(-half, half):
+        places = ((piece + 0.5 + along) * 2**bits / width for along in (-side, 0.0, side))
+        left, middle, right = (2.0**31 / (1.0 + math.exp(-2.0 * place)) for place in places)
+        slope, bend = (right - left) / (2.0 * side), (left - 2.0 * middle + right) / (2.0 * side**2)
+        parabolas.append([round(middle), round(slope), round(bend)])
+    return Gate(bits, parabolas)
 
 
 def _growth_terms(growth: float, fading: float) -> int:

@@ -63,6 +63,10 @@ class Units:
         return 2.0 ** (self.current_bits - self.voltage_bits - 32)
 
 
+def in_rows(entries: list[int], width: int) -> list[list[int]]:
+    return [entries[first : first + width] for first in range(0, len(entries), width)]
+
+
 def refuse(cause: str) -> NoReturn:
     raise InputError(f"the model cannot be turned into C: {cause}")
 
@@ -75,6 +79,12 @@ def depletes(model: CellModel) -> bool:
     return model.maps.has_depletion and model.depletion.max_ohm > 0.0
 
 
+def forcing_reach_v(model: CellModel) -> float:
+    """A power of two past any overpotential that leaves the cell above its voltage limit."""
+    headroom_v = float(model.ocv.voltage_v.max()) - model.limits.v_min_v
+    return 2.0 ** math.ceil(math.log2(max(headroom_v, 2.0)))
+
+
 def choose_units(model: CellModel, least: Parameters, most: Parameters, part_s: float) -> Units:
     """`least` and `most` bound the parameters; `part_s` is the time that one lookup serves."""
     factor = _most_resistance_factor(model, least, most, part_s)
@@ -85,10 +95,11 @@ def choose_units(model: CellModel, least: Parameters, most: Parameters, part_s: 
         MARGIN * float(np.abs(getattr(model.maps, "current_a", 0.0)).max()),
     )
     current_bits = 30 - math.ceil(math.log2(reach_a))
-    # R_LD is multiplied by 8 on its way into a product.
+    # R_LD is multiplied by 8 on its way into a product, and what one step adds to it by more.
+    seeded_ohm = factor * most.theta_eta_ohm_per_v_s * part_s * forcing_reach_v(model)
     reach_ohm = MARGIN * max(
         factor * max(most.r0_ohm, most.r1_ohm, most.r2_ohm),
-        4.0 * model.depletion.max_ohm * depletes(model),
+        max(4.0 * model.depletion.max_ohm, 16.0 * seeded_ohm) * depletes(model),
     )
     voltage_bits = min(current_bits - 2 - math.ceil(math.log2(reach_ohm)), Units.ocv_bits)
     if current_bits < 0 or voltage_bits < _COARSEST_VOLTAGE_BITS:
