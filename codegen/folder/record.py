@@ -18,7 +18,7 @@ RECORD_FILE = "record/module.json"
 MODEL_FILE = "record/model.json"
 # Raise it with LDECM_RUNTIME_VERSION whenever the C of an unchanged model gives other bits.
 RUNTIME_VERSION = 1
-# Each has a folder of templates, a module in twin/ and one in proof/checks/.
+# Each has a folder of templates, a module in twin/, and its trials in proof/.
 PARTS = ("stepper", "reserve")
 
 _FORMAT = "ldecm-module"

@@ -50,6 +50,10 @@ class FixedTables:
         return self.axes[2]
 
     @cached_property
+    def entries(self) -> list[int]:
+        return [entry for row in self.rows for entry in row]
+
+    @cached_property
     def temperature_stride(self) -> int:
         """An axis of one point has a stride of 0, so that its upper neighbour is itself."""
         return 0 if self.axes[1].is_point else len(self.columns) * len(self.current.knots)

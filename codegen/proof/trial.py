@@ -1,0 +1,52 @@
+"""A trial: some calls to a module, and how to hold their answers against the float64 model."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ldecm.codegen.targets.calls import Call, Words
+from ldecm.reference.model.arithmetic import Array
+
+
+class Tolerance(NamedTuple):
+    """`key` names the worst error in a report."""
+
+    key: str
+    quantity: str
+    most: float
+    unit: str
+
+
+VOLTAGE = Tolerance("voltage_error_mv", "voltage", 1.0, "mV")
+SOC = Tolerance("soc_error_percent", "SOC", 0.01, "%")
+RESERVE = Tolerance("reserve_error_s", "reserve", 0.5, "s")
+TOLERANCES = (VOLTAGE, SOC, RESERVE)
+
+Errors = Iterable[tuple[Tolerance, float]]
+
+
+def _bits_only(answers: Words) -> Errors:
+    return ()
+
+
+class Trial(NamedTuple):
+    """Every answer must have the twin's bits; `errors` gives the distances to float64 besides."""
+
+    name: str
+    calls: list[Call]
+    errors: Callable[[Words], Errors] = _bits_only
+
+
+def floats(words: Words) -> Array:
+    return words.view(np.float32).astype(np.float64)
+
+
+def single(value: float) -> float:
+    """As the C receives it."""
+    return float(np.float32(value))
+
+
+def worst(errors: Array) -> float:
+    """The greatest size, where NaN counts as infinite."""
+    return float(np.nan_to_num(np.abs(errors), nan=np.inf, posinf=np.inf).max(initial=0.0))
