@@ -47,7 +47,8 @@ def to_numbers(cells: pl.Series, decimal: str, unit: str | None = None) -> Serie
         plain = cells.str.strip_chars().cast(pl.Float64, strict=False)
         if plain.null_count() == cells.null_count():
             return _floats(plain)
-    text = pl.first().str.replace_all(numbers.PADDING, "").str.replace(numbers.MINUS, "-")
+    text = pl.first().str.normalize("NFKC").str.replace_all(numbers.PADDING, "")
+    text = text.str.replace(numbers.MINUS, "-").str.replace(numbers.ACCOUNTANTS_MINUS, "-${1}${2}")
     if unit:
         text = text.str.strip_suffix(unit.replace("deg", "°"))
     grouped, mark = (
@@ -64,7 +65,7 @@ def to_numbers(cells: pl.Series, decimal: str, unit: str | None = None) -> Serie
 
 
 def to_times(
-    cells: pl.Series, decimal: str, kind: TimeKind | None = None
+    cells: pl.Series, decimal: str, unit: str | None, kind: TimeKind | None = None
 ) -> tuple[Series, TimeKind]:
     """The values, and what they are. `kind` is what earlier rows of the column were."""
     if cells.dtype == pl.Time:
@@ -78,7 +79,7 @@ def to_times(
     text = cells.str.strip_chars(" \t\u00a0\u202f\x00'\"=").str.to_lowercase()
     kind = kind or _kind(text.filter(text.str.contains(r"\d")).head(50))
     if kind is TimeKind.NUMBER:
-        return to_numbers(cells, decimal), kind
+        return to_numbers(cells, decimal, unit), kind
     if kind in (TimeKind.DATE, TimeKind.OPEN_DATE):
         values, is_open = dates.parse(text)
         return (values, TimeKind.OPEN_DATE) if is_open else _stamps(values)

@@ -62,6 +62,8 @@ def close_setbacks(clock: Clock) -> None:
     is_lasting = (
         (np.minimum(np.diff(falls, prepend=0), rows_after) >= _ROWS_OF_PROOF)
         & (clock.lengths_s(falls) < -_ROWS_OF_PROOF * lengths_s)
+        # Beside a leap of its own size, a fall belongs to a stray row.
+        & (around(clock.time_s, falls).max(axis=1, initial=0) < -clock.lengths_s(falls) / 2)
         & ~_is_replay(clock, falls)
     )
     fits = (is_wall_clock & (rows_after > 1) & ~clock.rejoins(falls)) | (
@@ -98,7 +100,7 @@ def close_leaps(clock: Clock, is_log: bool) -> None:
     if not len(gaps) or clock.voltage_v is None or clock.stamps_s is not None or len(clock.falls):
         return
     before, after = clock.load[gaps], clock.load[gaps + 1]
-    is_loaded = (np.abs(before) > 0.01 * scan.peak(clock.load)) & (before * after > 0)
+    is_loaded = np.minimum(np.abs(before), np.abs(after)) > 0.01 * scan.peak(clock.load)
     is_dated = clock.records.kinds[clock.column] in (TimeKind.DATE, TimeKind.OPEN_DATE)
     by_hours, lengths_s = _less_whole_hours(clock, gaps)
     is_still = clock.voltage_runs_on(gaps) & (is_dated or not clock.layout.family.is_cycler)

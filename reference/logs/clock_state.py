@@ -10,7 +10,8 @@ import numpy as np
 from ldecm.reference.logs import scan
 from ldecm.reference.logs.columns import Column
 from ldecm.reference.logs.log import Series
-from ldecm.reference.logs.records import Records, counted
+from ldecm.reference.logs.records import Records
+from ldecm.reference.logs.sorting import counted
 from ldecm.reference.logs.table import Indices, Mask
 from ldecm.reference.logs.time_scale import wall_clock_s
 

@@ -7,6 +7,9 @@ from ldecm.reference.logs.clock_state import HOUR_S, Clock
 from ldecm.reference.logs.table import Indices, Mask
 from ldecm.reference.logs.time_scale import resolution_s
 
+# Shorter pieces than this, on average, are more likely a slip of the pen than steps.
+_ROWS_OF_A_STEP = 8
+
 
 def fill_false_zeros(clock: Clock) -> None:
     """Some exports write 0 in each step's first row and the true total in all the others."""
@@ -64,6 +67,9 @@ def _restarts(clock: Clock) -> Indices:
         return falls
     # Not every step shows in the current: constant voltage takes over smoothly.
     is_step_clock = from_zero.all() and 2 * at_a_step.sum() >= len(falls)
+    is_step_clock &= len(time_s) >= _ROWS_OF_A_STEP * (len(falls) + 1) and falls[-1] + 2 < len(
+        time_s
+    )
     return falls if is_step_clock and not clock.rejoins(falls).all() else falls[:0]
 
 

@@ -115,14 +115,19 @@ def _follow(reading: _Reading, time_s: Series, current_a: Series) -> Series | No
         expected = (current[:-1] + current[1:]) / 2 * hours
         # More than the tester's highest current could have moved is a glitch.
         slack = _COARSEST_STEP * np.abs(expected).sum()
-        moved = np.where(np.abs(moved) > 2 * peak_a * hours + slack, expected, moved)
+        is_glitch = np.abs(moved) > 2 * peak_a * hours + slack
+        moved = np.where(is_glitch, expected, moved)
         # Only the counter knows what happened in a long interval.
         watched = (hours <= 20 * usual_h) | (
             np.abs(current[:-1] - current[1:]) < 0.05 * np.abs(current[1:])
         )
         drift_ah += scan.peak(np.cumsum(_excess(moved, hours, current) * watched))
         throughput_ah += float(np.abs(expected) @ watched)
-        if drift_ah > _TOLERATED_DRIFT * throughput_ah + 1e-3 * peak_a * (rows.stop < len(time_s)):
+        if is_glitch.sum() > 2 + 0.02 * len(
+            hours
+        ) or drift_ah > _TOLERATED_DRIFT * throughput_ah + 1e-3 * peak_a * (
+            rows.stop < len(time_s)
+        ):
             return None
         finest_ah = min(finest_ah, np.abs(moved).min(where=moved != 0, initial=np.inf))
         charge_ah[rows][1:] = charge_ah[rows.start] + np.cumsum(moved)

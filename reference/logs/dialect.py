@@ -12,6 +12,13 @@ _WORD = re.compile(r"\d+[-./]\d+[-./]\d+ \d+:\S+|\S+(?: [\[(][^\s]*| / \S+)?")
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _LINES_IN_A_CELL = 20
 
+# A spreadsheet's error value also starts with a hash, and so may the name of a numbered row.
+_COMMENT = re.compile(r"\s*(?:#(?!\d|##+(?:\W*\d|$)|[A-Z/0]+[!?]|N/?[AV]\b)|[~%]|//|```)")
+
+
+def is_comment(text: str) -> bool:
+    return _COMMENT.match(text) is not None
+
 
 def split_lines(text: str) -> list[str]:
     lines = _LINE_END.split(text) if "\r" in text else text.split("\n")
@@ -46,10 +53,8 @@ def split_rows(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
 
 
 def _is_open(line: str, separator: str) -> bool:
+    """Whether the line's last quote opens a cell."""
     if line.count('"') % 2 == 0:
         return False
-    return (
-        line[: line.replace('""', "__").rindex('"')][-1:] in ("", separator)
-        if '"' in line.replace('""', "")
-        else False
-    )
+    before, _, _ = line.replace('""', "").rpartition('"')
+    return not before or before.endswith(separator)

@@ -21,6 +21,7 @@ class Family:
     step_clock: str = "(?!)"
     # Cyclers put rows without a measurement among the records, and list their main channel first.
     is_cycler: bool = True
+    may_omit_sign: bool = False
 
 
 BDF = Family(
@@ -38,7 +39,7 @@ _FAMILIES = (
         ("record|index", "testtime.*", "systime|stepstate|sc[a-z]*mahg|auxtemp.*"),
         _SI_BUT_TIME,
     ),
-    Family("maccor", ("rec", "cyc|cycle[pc]?|dpttime|md|es"), _SI_BUT_TIME),
+    Family("maccor", ("rec", "cyc|cycle[pc]?|dpttime|md|es"), _SI_BUT_TIME, may_omit_sign=True),
     Family("novonix", ("runtimeh", "potentialv|cyclenumber"), _SI),
     Family(
         "biologic",

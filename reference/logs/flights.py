@@ -61,7 +61,11 @@ def read_flights(
     plans, logs = (_files_in(_entries(Path(folder)).get(name)) for name in ("plans", "logs"))
     flights: dict[str, Flight] = {}
     for entry in table.entries():
-        name = _file_name(entry, plans)
+        name = _file_name(entry.text("flight"), plans)
+        if name is None and entry.is_total:
+            continue
+        if name is None:
+            raise entry.error(f"the folder 'plans' has no plan for {entry.text('flight')[:80]!r}")
         if name in flights:
             raise entry.error(f"the flight {entry.text('flight')!r} is listed twice")
         flight = _flight(entry, plans[name], plan_options)
@@ -97,7 +101,7 @@ def _flight(entry: Entry, plan_path: Path, options: ReadOptions) -> Flight:
         else planned_s,
         reserve_power_w=-abs(power_w),
         reserve_s=reserve_s,
-        limit=entry.text("limit").lower(),
+        limit=units.squash(entry.text("limit")),
         plan=plan,
         log=None,
         notes=("the reserve power is positive and was read as a discharge",) if power_w > 0 else (),
@@ -121,8 +125,7 @@ def _key(name: str) -> str:
     return key.lstrip("0") if key.isdecimal() else key
 
 
-def _file_name(entry: Entry, plans: dict[str, Path]) -> str:
-    name = entry.text("flight")
+def _file_name(name: str, plans: dict[str, Path]) -> str | None:
     # The list does not say which code page it was saved in, but the plans' names do.
     saved = name.encode("cp1252", errors="replace")
     readings = [
@@ -130,10 +133,7 @@ def _file_name(entry: Entry, plans: dict[str, Path]) -> str:
         name.removesuffix(".csv"),
         *(saved.decode(page, "replace") for page in _CODE_PAGES),
     ]
-    found = next((key for key in map(_key, readings) if key in plans), None)
-    if found is None or not name:
-        raise entry.error(f"there is no plan for the flight {name[:80]!r} in the folder 'plans'")
-    return found
+    return next((key for key in map(_key, readings) if key in plans), None)
 
 
 def _entries(folder: Path | None) -> dict[str, Path]:

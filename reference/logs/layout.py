@@ -13,7 +13,7 @@ from ldecm.reference.logs.options import ReadOptions
 Row = Sequence[str]
 
 CLOCK_ROLES = ("time", "step_time", "date")
-_STARTS_AS_NUMBER = re.compile(r"""[\s"'=]*[-+\u2212]?[.,]?\d""")
+_STARTS_AS_NUMBER = re.compile(r"""[\s"'=]*[-+(\u2212]?[.,]?\d""")
 _ROWS_TO_FIRST_RECORD = 12
 
 _recognise = lru_cache(maxsize=64)(families.recognise)

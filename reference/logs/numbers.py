@@ -1,11 +1,13 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 # Blanks, apostrophes and Excel's ="..." wrapping carry no meaning inside a number.
 PADDING = "[\\s\u00a0\u202f\u200b\ufeff\x00'\u2019\"=]"
 MINUS = "[\u2212\u2013\u2012\u2011]"
+ACCOUNTANTS_MINUS = r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$"
 # 1,234 and 1.234 are the only forms whose value depends on the decimal mark.
 GROUPED_BY_COMMA = r"^[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?$"
 GROUPED_BY_POINT = r"^[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?$"
@@ -16,7 +18,8 @@ _LAST_MARK = re.compile(r"[-+]?[\d.,]*([.,])\d+(?:[eE][-+]?\d+)?")
 
 
 def tidy(cell: str) -> str:
-    return re.sub(MINUS, "-", re.sub(PADDING, "", cell))
+    text = re.sub(MINUS, "-", re.sub(PADDING, "", unicodedata.normalize("NFKC", cell)))
+    return re.sub(ACCOUNTANTS_MINUS, r"-\1\2", text)
 
 
 def has_two_readings(cell: str) -> bool:

@@ -1,7 +1,6 @@
 """What a user may state about a file, by flags or in a TOML file."""
 
 import math
-import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping
@@ -12,6 +11,7 @@ from typing import Any
 from ldecm.reference.errors import InputError
 from ldecm.reference.files import StrPath, read_text
 from ldecm.reference.logs import units
+from ldecm.reference.logs.numbers import parse_number
 
 DISCHARGE_NEGATIVE = "discharge-negative"
 DISCHARGE_POSITIVE = "discharge-positive"
@@ -85,7 +85,7 @@ def load_options(path: StrPath | None, flags: Mapping[str, Any]) -> ReadOptions:
     """The options of a TOML file, with those of the flags on top."""
     options = ReadOptions()
     if path is not None:
-        text = read_text(path)
+        text = read_text(path).replace("\u00a0", " ")
         try:
             options = _changed(options, tomllib.loads(text))
         except (tomllib.TOMLDecodeError, InputError, RecursionError) as error:
@@ -104,6 +104,8 @@ def _changed(options: ReadOptions, changes: Mapping[str, Any]) -> ReadOptions:
             value = {**getattr(options, name), **_table(value)}
         elif name in _CHOICES:
             value = str(value).strip().lower()
+        elif name in _RANGES and isinstance(value, str):
+            value = value if (number := parse_number(value)) is None else number
         merged[name] = str(value) if name == "sheet" else value
     return replace(options, **merged)
 
@@ -126,7 +128,7 @@ def _by_quantity(table: Mapping[str, str], *others: str) -> dict[str, str]:
 def _unit(quantity: str, text: str) -> str:
     dimension = _DIMENSIONS[quantity]
     unit = units.parse(dimension, text)
-    if unit is None or re.match("M[WVA]", text):
+    if unit is None or text == "MW":
         choices = ", ".join(units.names(dimension))
         raise InputError(f"{text!r} is no unit of {quantity}; choose from {choices}")
     return unit

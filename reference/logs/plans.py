@@ -24,7 +24,6 @@ _COLUMNS = Vocabulary(
     ("phase", None, "segment|leg|stage"),
     ("phase", None, "name"),
 )
-_TOTAL = re.compile(r"\W*(?:total|sum|summe|gesamt)\b", re.IGNORECASE)
 _CLOCK = re.compile(r"(?:(\d{4}-\d\d-\d\d) )?(\d{1,6}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
 # Without a unit, smaller values than these could as well be minutes and kilowatts.
 _SURELY_SECONDS, _SURELY_WATTS = 120.0, 10.0
@@ -50,6 +49,7 @@ def read_plan(path: StrPath, options: ReadOptions | None = None) -> Plan:
 def _phase_entries(table: SmallTable, notes: list[str]) -> list[Entry]:
     """Leaves out a total, and remarks under the last phase."""
     entries = list(table.entries())
+    notes += [f"line {line} is a comment and was dropped" for line in table.comments_with_numbers()]
     while entries and _is_footer(entries[-1], entries[:-1]):
         notes.append(f"line {entries.pop().line} is a total or a remark and was dropped")
     return entries
@@ -57,7 +57,7 @@ def _phase_entries(table: SmallTable, notes: list[str]) -> list[Entry]:
 
 def _is_footer(entry: Entry, above: list[Entry]) -> bool:
     filled = [cell.strip() for cell in entry.cells if cell.strip()]
-    if any(map(_TOTAL.match, filled)):
+    if entry.is_total:
         if not entry.text("power") or not entry.text("duration"):
             return True
         total = sum(_duration(each)[0] for each in above)

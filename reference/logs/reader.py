@@ -111,7 +111,6 @@ def _required(table: Table, options: ReadOptions, *roles: str) -> Column:
 def _signals(
     records: Records, time: Column, load: Column, voltage: Column | None, is_log: bool
 ) -> _Signals:
-    values = records.values
     for column in (time, load):
         if scan.peak(records.values[column]) > _ABSURD and column.role != "date":
             records.drop(
@@ -119,7 +118,7 @@ def _signals(
             )
     if voltage is not None:
         _settle_voltage(records, voltage, is_log)
-    records.values[time] = time_in_seconds(records, time, load)
+    records.values[time] = time_in_seconds(records, time, load, voltage)
     repair_clock(records, time, load, voltage, is_log)
     values = records.values
     time_s, voltage_v = values[time], None if voltage is None else values[voltage]

@@ -9,6 +9,7 @@ from ldecm.reference.logs.log import Series
 
 _ENOUGH_STEPS = 500
 _STEP_SHARE = 0.2
+_LAG_ROWS = 2
 _NOISE_V = 1e-3
 
 
@@ -38,20 +39,20 @@ def find_steps(current: Series, voltage_v: Series) -> Steps:
         )
         if len(found) > _ENOUGH_STEPS:
             break
-    # The channels are not sampled at one instant, so look a row further where the current holds.
-    before, after = np.maximum(found - 1, 0), np.minimum(found + 2, len(current) - 1)
+    # The voltage may lead the current by a row, or lag it by a few, so look past the step.
+    before, after = np.maximum(found - 1, 0), found + 1
     before = np.where(np.abs(current[before] - current[found]) < least / 2, before, found)
-    after = np.where(np.abs(current[after] - current[found + 1]) < least / 2, after, found + 1)
+    for _ in range(_LAG_ROWS):
+        further = np.minimum(after + 1, len(current) - 1)
+        after = np.where(np.abs(current[further] - current[found + 1]) < least / 2, further, after)
     answer_v = voltage_v[after] - voltage_v[before]
     clear = np.abs(answer_v) > _NOISE_V
     return Steps((current[after] - current[before])[clear], answer_v[clear])
 
 
-def drift_v(current: Series, voltage_v: Series) -> float:
-    """How far the voltage moves in the direction of a steady current, over the whole log."""
-    total, busy = 0.0, 0.05 * scan.peak(current)
-    for part in scan.stretches(len(current)):
-        flow = current[part]
-        steady = (np.abs(flow[1:]) > busy) & (np.abs(np.diff(flow)) <= 0.1 * np.abs(flow[1:]))
-        total += float(np.sum(np.sign(flow[1:]) * np.diff(voltage_v[part]), where=steady))
-    return total
+def drift_v(current: Series, voltage_v: Series) -> Series:
+    """How far the voltage has moved in the direction of a steady current, along the log."""
+    flow, voltage_v = scan.sample(current), scan.sample(voltage_v)
+    size = np.abs(flow[1:])
+    is_steady = (size > 0.02 * scan.peak(flow)) & (np.abs(np.diff(flow)) <= 0.1 * size)
+    return np.append(0.0, np.cumsum(np.sign(flow[1:]) * np.diff(voltage_v) * is_steady))

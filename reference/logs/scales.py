@@ -10,7 +10,8 @@ from ldecm.reference.logs.records import Records
 _HIGHEST_CELL_V = 6.0
 _HIGHEST_PACK_V = 1200.0
 _HIGHEST_CURRENT_A = 3000.0
-_HIGHEST_CAPACITY_AH = 1500.0
+_HIGHEST_CAPACITY_AH = 800.0
+_LEAST_OHMS = 1e-4
 # Above this many rows, a stated unit is not checked against columns that are not kept.
 CHECKED_ROWS = 1_000_000
 
@@ -80,45 +81,58 @@ def current_unit(records: Records, column: Column, time_s: Series, voltage_v: Se
     values, stated = records.values[column], stated_unit(records, column)
     if stated is not None and is_forced(records, column):
         return stated
-    family = records.table.layout.family
     shown, witness = _current_unit_shown(records, values, time_s, voltage_v)
-    if stated and shown and shown != stated and not family.is_cycler:
+    usual = usual_unit(records, column)
+    if shown and shown != usual and not stated:
+        return inferred(records, column, shown, f"by {witness}")
+    if shown and shown != usual and not records.table.layout.family.is_cycler:
         raise records.error(
             f"{column.label!r} is in {shown} according to {witness}; {hint(column)}"
         )
-    unit = usual_unit(records, column)
-    if not stated and shown and shown != unit:
-        return inferred(records, column, shown, f"by {witness}")
+    if usual and (usual != "A" or shown == "A"):
+        return usual
     peak = scan.peak(values)
-    is_too_much = peak > _HIGHEST_CURRENT_A or (
-        peak > 20 and _span_ah(time_s, values, voltage_v) > _HIGHEST_CAPACITY_AH
-    )
-    if unit == "A" and is_too_much and shown != "A":
+    is_too_much = _is_too_much(time_s, values, voltage_v, peak)
+    if usual and is_too_much:
         raise records.error(
-            f"{column.label!r} reaches {peak:g}, more than a cell gives for so long; {hint(column)}"
+            f"{column.label!r} reaches {peak:g}, too much for one cell; {hint(column)}"
         )
-    if unit is not None:
-        return unit
-    if is_too_much:
-        return inferred(records, column, "mA", "because no cell gives so many amperes for so long")
+    return usual or _current_unit_by_size(records, column, voltage_v, is_too_much)
+
+
+def _is_too_much(time_s: Series, current: Series, voltage_v: Series | None, peak: float) -> bool:
+    """Whether no cell could give this current, if it is in amperes."""
+    if voltage_v is None or not 20 < peak <= _HIGHEST_CURRENT_A:
+        return peak > _HIGHEST_CURRENT_A
+    is_too_stiff = (
+        peak > 500 and 0 < response.find_steps(current, voltage_v).resistance < _LEAST_OHMS
+    )
+    return is_too_stiff or _longest_run_ah(time_s, current) > _HIGHEST_CAPACITY_AH
+
+
+def _current_unit_by_size(
+    records: Records, column: Column, voltage_v: Series | None, is_too_much: bool
+) -> str:
+    values = records.values[column]
+    peak = scan.peak(values)
     # Read as amperes, a current in mA makes the cell's resistance a thousand times too small.
     ohms = 0.0 if voltage_v is None else response.find_steps(values, voltage_v).resistance
-    if 0 < ohms < 1e-4:
-        return inferred(records, column, "mA", "by how far it moves the voltage")
-    if ohms > 4e-4 or peak < 100:
+    if is_too_much or 0 < ohms < _LEAST_OHMS:
+        return inferred(records, column, "mA", "because as amperes it is too much for one cell")
+    if ohms > 4 * _LEAST_OHMS or peak < 100:
         return inferred(records, column, "A", "by its size")
     raise records.error(f"{column.label!r} has no unit and reaches {peak:g}; {hint(column)}")
 
 
-def _span_ah(time_s: Series, current: Series, voltage_v: Series | None) -> float:
-    """How far the charge swings, if the current is in amperes. A profile may be of any length."""
-    if voltage_v is None:
-        return 0.0
+def _longest_run_ah(time_s: Series, current: Series) -> float:
+    """The most charge moved between two rests or reversals, if the current is in amperes."""
     time_s, current = scan.sample(time_s), scan.sample(current)
-    # An unsigned current would add up over the cycles; the voltage shows which way it flows.
-    moved = np.abs(current[1:]) * np.diff(time_s) * np.sign(np.diff(scan.sample(voltage_v))) / 3600
-    signed = current[1:] * np.diff(time_s) / 3600
-    return float(min(np.ptp(np.cumsum(each)) for each in (moved, signed))) if len(moved) else 0.0
+    if len(current) < 2:
+        return 0.0
+    direction = np.sign(np.round(current[1:] / scan.peak(current), 2))
+    starts = np.flatnonzero(np.diff(direction, prepend=np.nan))
+    moved = np.minimum(np.abs(current[1:]), np.abs(current[:-1])) * np.diff(time_s) / 3600
+    return float(np.add.reduceat(moved, starts).max())
 
 
 def _current_unit_shown(

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from ldecm.reference.logs import response, scan
+from ldecm.reference.logs import response
 from ldecm.reference.logs.families import TABLE
 from ldecm.reference.logs.log import Series
 from ldecm.reference.logs.options import DISCHARGE_NEGATIVE, DISCHARGE_POSITIVE
 from ldecm.reference.logs.records import Records
+from ldecm.reference.logs.table import Indices
 
 _HINT = f"settle it with --sign {DISCHARGE_NEGATIVE} or --sign {DISCHARGE_POSITIVE}"
 _CLEAR_AGREEMENT = 0.6
 # Relaxation and self-heating can move the voltage this far against a steady current.
 _CLEAR_DRIFT_V = 0.1
 _SOME_DRIFT_V = 0.005
+_MOST_RECOVERY_V = 0.6
 _REST_SHARE = 0.01
 
 
@@ -29,7 +31,10 @@ def signed(records: Records, load: Series, voltage_v: Series | None, is_log: boo
     if by_state is not None:
         if voltage_v is not None:
             steps = response.find_steps(by_state[0], voltage_v)
-            if steps.agreement < -_CLEAR_AGREEMENT and response.drift_v(by_state[0], voltage_v) < 0:
+            if (
+                steps.agreement < -_CLEAR_AGREEMENT
+                and response.drift_v(by_state[0], voltage_v)[-1] < 0
+            ):
                 raise records.error(
                     f"the state column and the voltage disagree on the sign; {_HINT}"
                 )
@@ -78,54 +83,64 @@ def _by_state(records: Records, load: Series) -> tuple[Series, str] | None:
 def _by_voltage(records: Records, load: Series, voltage_v: Series, is_log: bool) -> Series:
     family = records.table.layout.family
     steps = response.find_steps(load, voltage_v)
-    agreement = steps.agreement
-    if _is_unsigned(load) and (both_ways := _both_ways(load, voltage_v)) is not None:
-        return _noted(
-            records, both_ways, "the current has no sign; each step took it from the voltage"
-        )
-    # One or two steps can mislead, so the drift has its say as well.
-    is_settled = agreement > 0.9 and len(steps.current) > 20
-    drift_v = 0.0 if is_settled else response.drift_v(load, voltage_v)
-    if abs(agreement) > _CLEAR_AGREEMENT:
-        is_contested = drift_v * agreement < 0 and abs(drift_v) > max(
-            _CLEAR_DRIFT_V, np.abs(steps.voltage_v).sum()
-        )
-        verdict = 0.0 if is_contested else agreement
-    elif len(steps.current):
-        verdict = drift_v if drift_v > _CLEAR_DRIFT_V and not _is_unsigned(load) else 0.0
-    else:
-        verdict = drift_v if abs(drift_v) > _SOME_DRIFT_V else 0.0
-        if family is not TABLE and (
-            verdict > -_SOME_DRIFT_V or (verdict > -_CLEAR_DRIFT_V and load.max() <= 0)
-        ):
-            return load
+    verdict = _verdict(steps, load, voltage_v, family.is_cycler or load.max() <= 0)
+    if _is_unsigned(load) and (family.may_omit_sign or not family.is_cycler):
+        runs, directions = _runs(load, voltage_v)
+        if directions.min() < 0 < directions.max():
+            result = load.copy()
+            for start, stop in runs[directions < 0]:
+                result[start:stop] *= -1
+            if directions.all() and _fits_throughout(result, voltage_v):
+                note = "the current has no sign; each step took it from the voltage"
+                return _noted(records, result, note)
+            raise records.error(f"the current has no sign but seems to flow both ways; {_HINT}")
+        if verdict and not _fits_throughout(verdict * load, voltage_v):
+            verdict = 0
     if verdict < 0:
-        return _noted(
-            records, 0.0 - load, "discharge is positive, as the voltage shows; the sign was turned"
-        )
+        note = "discharge is positive, as the voltage shows; the sign was turned"
+        return _noted(records, 0.0 - load, note)
     if verdict > 0:
         return load
-    if is_log and not family.is_cycler:
+    # A format that defines the sign is believed as long as nothing speaks against it.
+    is_believed = family.is_cycler or (family is not TABLE and not len(steps.current))
+    if is_log and not is_believed:
         raise records.error(f"the voltage does not show which sign is discharge; {_HINT}")
-    return _noted(
-        records, load, "the voltage does not confirm the sign; negative is taken as discharge"
-    )
+    return _noted(records, load, "the voltage does not confirm that discharge is negative")
 
 
-def _both_ways(load: Series, voltage_v: Series) -> Series | None:
-    """Signs for an unsigned load, if each run between rests clearly goes one way and both occur."""
-    busy = np.concatenate([[False], load > _REST_SHARE * scan.peak(load), [False]])
-    edges = np.flatnonzero(busy[1:] != busy[:-1]).reshape(-1, 2)
-    if len(edges) < 2:
-        return None
-    first, last = edges[:, 0], edges[:, 1] - 1
+def _verdict(steps: response.Steps, load: Series, voltage_v: Series, is_likely_right: bool) -> int:
+    """1 if the sign is right as written, -1 if it is turned, and 0 if the voltage does not tell."""
+    agreement = steps.agreement
+    if abs(agreement) > 0.9 and len(steps.current) > 20:
+        return int(np.sign(agreement))
+    # A few steps can mislead, so the drift has its say as well.
+    drift_v = float(response.drift_v(load, voltage_v)[-1])
+    if abs(agreement) > _CLEAR_AGREEMENT:
+        outweighs = abs(drift_v) > max(_CLEAR_DRIFT_V, np.abs(steps.voltage_v).sum())
+        return 0 if drift_v * agreement < 0 and outweighs else int(np.sign(agreement))
+    if len(steps.current):
+        return int(drift_v > _CLEAR_DRIFT_V)
+    # A small drift the wrong way may be recovery from a heavier load before the log began.
+    least_v = _CLEAR_DRIFT_V if drift_v < 0 and is_likely_right else _SOME_DRIFT_V
+    return int(np.sign(drift_v)) if abs(drift_v) > least_v else 0
+
+
+def _runs(load: Series, voltage_v: Series) -> tuple[Indices, Series]:
+    """Start and stop of each run between rests, and the way that it clearly goes, or 0."""
+    busy = np.concatenate([[False], load > _REST_SHARE / 10 * load.max(), [False]])
+    runs = np.flatnonzero(busy[1:] != busy[:-1]).reshape(-1, 2)
+    first, last = runs[:, 0], runs[:, 1] - 1
     onset_v = voltage_v[last] - voltage_v[np.maximum(first - 1, 0)]
     release_v = voltage_v[last] - voltage_v[np.minimum(last + 1, len(load) - 1)]
-    directions = np.sign(onset_v)
-    is_clear = (np.abs(onset_v) > _SOME_DRIFT_V) & (directions * release_v > -1e-3)
-    if not is_clear.all() or len(set(directions)) < 2:
-        return None
-    result = load.copy()
-    for start, stop in edges[directions < 0]:
-        result[start:stop] *= -1
-    return result if response.find_steps(result, voltage_v).agreement > 0.95 else None
+    is_clear = (np.abs(onset_v) > _SOME_DRIFT_V) & (np.sign(onset_v) * release_v > -1e-3)
+    # Noise on a resting channel is no run.
+    is_real = np.maximum.reduceat(load, first) > _REST_SHARE * load.max()
+    return runs[is_real], (np.sign(onset_v) * is_clear)[is_real]
+
+
+def _fits_throughout(load: Series, voltage_v: Series) -> bool:
+    """An unsigned current hides charge among discharge: the voltage then moves the wrong way."""
+    steps = response.find_steps(load, voltage_v)
+    drift_v = response.drift_v(load, voltage_v)
+    setback_v = (np.maximum.accumulate(drift_v) - drift_v).max()
+    return (not len(steps.current) or steps.agreement > 0.9) and setback_v < _MOST_RECOVERY_V

@@ -10,11 +10,12 @@ from ldecm.reference.errors import InputError
 from ldecm.reference.files import StrPath, read_text
 from ldecm.reference.logs import limits, numbers, units
 from ldecm.reference.logs.columns import Column, Vocabulary, missing_column, only_best
-from ldecm.reference.logs.dialect import SEPARATORS, split_lines, split_rows
+from ldecm.reference.logs.dialect import SEPARATORS, is_comment, split_lines, split_rows
 from ldecm.reference.logs.options import ReadOptions
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _HEADER_ROWS = 100
+_TOTAL = re.compile(r"\W*(?:total|sum|summe|gesamt|mean|average)\b", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\d.,]*[^\W\d][^\d]*)")
 
 
@@ -30,6 +31,10 @@ class Entry:
         column = self.table.columns.get(role)
         has_cell = column is not None and column.position < len(self.cells)
         return self.cells[column.position].strip(" \t\u00a0\x00") if column and has_cell else ""
+
+    @property
+    def is_total(self) -> bool:
+        return any(map(_TOTAL.match, self.cells))
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.table.source}: line {self.line}: {cause}")
@@ -76,7 +81,7 @@ class SmallTable:
         for index in range(self._first, len(self._rows)):
             cells = self._rows[index]
             text = "".join(cells).strip(" \t\u00a0\x00\x1a")
-            if not text or text.startswith("#") or cells == self._labels:
+            if not text or is_comment(" ".join(cells)) or cells == self._labels:
                 continue
             entry = Entry(self, index + 1, cells)
             width = max(n + 1 for n, label in enumerate(self._labels) if label.strip())
@@ -84,6 +89,15 @@ class SmallTable:
             if any(numbers.parse_number(cell) is not None for cell in cells[width : width + 1]):
                 raise entry.error(f"has more cells than the header's {width}")
             yield entry
+
+    def comments_with_numbers(self) -> list[int]:
+        """The lines of rows that were commented out."""
+        rows = enumerate(self._rows[self._first :], start=self._first + 1)
+        return [
+            line
+            for line, cells in rows
+            if is_comment(" ".join(cells)) and any(numbers.parse_number(cell) for cell in cells)
+        ]
 
     def _take_units_row(self, vocabulary: Vocabulary) -> None:
         entry = next(self.entries(), None)

@@ -5,7 +5,8 @@ import numpy as np
 from ldecm.reference.logs import scales, scan, units
 from ldecm.reference.logs.columns import Column
 from ldecm.reference.logs.log import Series
-from ldecm.reference.logs.records import Records, counted
+from ldecm.reference.logs.records import Records
+from ldecm.reference.logs.sorting import counted
 
 _COLDEST_C, _HOTTEST_C = -80.0, 200.0
 _KELVIN_RANGE = (220.0, 380.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ldecm.reference.logs import counter, dates, scan, units
+from ldecm.reference.logs import counter, dates, response, scan, units
 from ldecm.reference.logs.cells import TimeKind
 from ldecm.reference.logs.columns import Column
 from ldecm.reference.logs.log import Series
@@ -19,7 +19,9 @@ from ldecm.reference.logs.scales import (
 _ROUND_INTERVALS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 5, 10, 15, 20, 30, 60)
 
 
-def time_in_seconds(records: Records, column: Column, load: Column) -> Series:
+def time_in_seconds(
+    records: Records, column: Column, load: Column, voltage: Column | None
+) -> Series:
     """Date stamps count from the first row; any other clock keeps its own zero."""
     values, kind = records.values[column], records.kinds[column]
     if kind is TimeKind.OPEN_DATE:
@@ -37,7 +39,7 @@ def time_in_seconds(records: Records, column: Column, load: Column) -> Series:
         is_hours = unit == "h" or (unit == "min" and stated_unit(records, column) is None)
         return values * 60 if is_hours else values
     elif kind is TimeKind.NUMBER:
-        values = units.to_base(values, "time", _time_unit(records, column, load))
+        values = units.to_base(values, "time", _time_unit(records, column, load, voltage))
     if kind in (TimeKind.DATE, TimeKind.OPEN_DATE) or column.role == "date":
         records.notes.append(f"time is counted from the first stamp in {column.label!r}")
         return np.round(values - values[0], 6)  # type: ignore[no-any-return]
@@ -88,7 +90,7 @@ def _time_unit_by_dates(records: Records, values: Series) -> str | None:
     return units.nearest("time", scan.middle(ratios))
 
 
-def _time_unit(records: Records, column: Column, load: Column) -> str:
+def _time_unit(records: Records, column: Column, load: Column, voltage: Column | None) -> str:
     values, stated = records.values[column], stated_unit(records, column)
     if stated and (
         is_forced(records, column) or column.role == "date" or len(values) > CHECKED_ROWS
@@ -113,7 +115,28 @@ def _time_unit(records: Records, column: Column, load: Column) -> str:
         return inferred(records, column, by_dates, "by the date stamps")
     if by_counter:
         return inferred(records, column, by_counter, "by the charge counter")
-    return usual or _time_unit_by_size(records, column)
+    if usual:
+        return usual
+    unit = _time_unit_by_size(records, column)
+    if voltage and not _keeps_pace(
+        units.to_base(values, "time", unit), records.values[load], records.values[voltage]
+    ):
+        raise records.error(
+            f"{column.label!r} has no unit, and no cell runs at its pace; {hint(column)}"
+        )
+    return unit
+
+
+def _keeps_pace(time_s: Series, load: Series, voltage_v: Series) -> bool:
+    """A cell that empties in an hour sags by some tens of millivolts, whatever its size."""
+    steps = response.find_steps(load, voltage_v)
+    ohms = steps.resistance
+    drift_v = abs(response.drift_v(load, voltage_v)[-1])
+    # In a collapse or a drive cycle, the drift does not show how much of the cell was used.
+    if drift_v < 0.8 or len(steps.current) > 50 or not 0 < ohms * scan.peak(load) < 0.15 * drift_v:
+        return True
+    moved = np.abs(scan.sample(load)[1:]) @ np.maximum(np.diff(scan.sample(time_s)), 0) / 3600
+    return bool(0.003 < ohms * moved / drift_v < 5)
 
 
 def _time_unit_by_size(records: Records, column: Column) -> str:
@@ -132,7 +155,7 @@ def _time_unit_by_size(records: Records, column: Column) -> str:
     if round_in == ["h"] and is_brief:
         return inferred(records, column, "h", "because only then are its intervals round")
     is_ragged = bool(round_in) and "s" not in round_in
-    if interval >= 100 or is_brief or is_ragged or records.table.layout.family.is_cycler:
+    if interval > 90 or is_brief or is_ragged or records.table.layout.family.is_cycler:
         raise records.error(
             f"{column.label!r} has no unit and steps by {interval:.3g}; {hint(column)}"
         )

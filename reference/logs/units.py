@@ -13,7 +13,7 @@ _Value = TypeVar("_Value", float, Series)
 _UNITS: dict[str, dict[str, tuple[float, str]]] = {
     "time": {
         # A layout such as h:min:s says nothing about the cells that they do not show themselves.
-        "s": (1, "s|secs?|seconds?|sek|d?hh?(?:mm?|min)ss?(?:ms|f+|s+)?|(?:mm?|min)ss?"),
+        "s": (1, "s|secs?|seconds?|sek|d?hh?(?:mm?|min)ss?(?:ms|f+|s+)?|mmss"),
         "ms": (1e-3, "ms|msecs?|milliseconds?|millis"),
         "us": (1e-6, "us|microseconds?"),
         "min": (60, "mins?|minutes?|minuten"),

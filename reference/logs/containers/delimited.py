@@ -31,7 +31,7 @@ from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.logs.table import Block, Table
 
 BLOCK_BYTES = 2**22
-_SAMPLE_ROWS = 16
+_SAMPLE_ROWS = 32
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d.,]*(?:[eE][-+]?\d+)?")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\ufffd]")
 
@@ -199,28 +199,37 @@ def _find_header(head: bytes, options: ReadOptions) -> tuple[Layout, str, list[R
     best: tuple[Layout, str, list[Row]] | None = None
     for size, depth in ((2**10, 1), (2**16, 200), (len(head), limits.PREAMBLE_LINES)):
         lines = split_lines(head[:size].decode(errors="replace"))
-        lines = (
-            lines[: depth + 2 * _SAMPLE_ROWS]
-            if size >= len(head)
-            else lines[:-1][: depth + 2 * _SAMPLE_ROWS]
-        )
+        lines = (lines if size >= len(head) else lines[:-1])[: depth + _SAMPLE_ROWS]
         for separator in SEPARATORS:
-            if not any(separator in line for line in lines[:depth]):
-                continue
-            rows = list(split_rows(lines, separator))
-            starts = range(min(depth, len(rows)))
-            layout = find_layout(rows, starts, options) or numbered_layout(rows, options)
-            if layout is None:
-                continue
-            sample: list[Row] = [row for row in rows[layout.first_row :] if is_record(row, layout)]
-            if best is None or (bool(sample), layout.score) >= (
-                bool(best[2]),
-                best[0].score + (separator != best[1]),
-            ):
-                best = layout, separator, sample[: 2 * _SAMPLE_ROWS]
-            if layout.score == 3 and len(sample) > 3:
-                return best
+            found = _header(lines, depth, separator, options)
+            if found and found[0].score == 3 and len(found[2]) > 3:
+                return found
+            best = max(
+                filter(None, (best, found)),
+                key=lambda each: (bool(each[2]), each[0].score, len(each[2])),
+                default=None,
+            )
     return best
+
+
+def _header(
+    lines: Sequence[str], depth: int, separator: str, options: ReadOptions
+) -> tuple[Layout, str, list[Row]] | None:
+    if not any(separator in line for line in lines[:depth]):
+        return None
+    rows = list(split_rows(lines, separator))
+    starts = range(min(depth, len(rows)))
+    layout = find_layout(rows, starts, options) or numbered_layout(rows, options)
+    if layout is None:
+        return None
+    below = rows[layout.first_row : layout.first_row + _SAMPLE_ROWS]
+    sample: list[Row] = [row for row in below if is_record(row, layout)]
+    # Any sentence may hold the words of a header, but it has no rows of numbers under it.
+    if separator == " " and not (
+        sample and 2 * sum(map(starts_as_number, sample[0])) > len(sample[0])
+    ):
+        return None
+    return layout, separator, sample
 
 
 def _decimal(source: str, layout: Layout, separator: str, sample: Sequence[Row]) -> str:

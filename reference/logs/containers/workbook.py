@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import fastexcel
 import numpy as np
@@ -137,31 +138,33 @@ def _several_logs(source: str, sheets: Sequence[_Sheet]) -> InputError:
 
 
 def _body(book: fastexcel.ExcelReader, name: str, layout: Layout) -> pl.DataFrame:
-    if not layout.first_row < _HEAD_ROWS:
-        return pl.DataFrame()
-    sheet = book.load_sheet(
-        name, header_row=None, skip_rows=layout.first_row, schema_sample_rows=None
-    )
-    frame = sheet.to_polars()
-    measured = layout.having("time", "current", "voltage", "power")
+    def load(dtypes: Literal["string", "float"] | None) -> pl.DataFrame:
+        sheet = book.load_sheet(
+            name,
+            header_row=None,
+            skip_rows=layout.first_row,
+            schema_sample_rows=None,
+            dtypes=dtypes,
+        )
+        return sheet.to_polars()
+
+    try:
+        frame = load(None)
+    except fastexcel.UnsupportedColumnTypeCombinationError:
+        frame = load("string")
+    measured = [column.position for column in layout.having("time", "current", "voltage", "power")]
     mixed = [
-        c.position
-        for c in measured
-        if c.position < frame.width and frame.dtypes[c.position] == pl.String
+        position for position in measured if frame.dtypes[position : position + 1] == [pl.String]
     ]
     if mixed:
         # In a column that also holds text, numbers arrive as text with nine decimals.
-        exact = book.load_sheet(
-            name, header_row=None, skip_rows=layout.first_row, dtypes="float"
-        ).to_polars()
+        numbers = load("float")
         for position in mixed:
-            text = frame.to_series(position)
-            is_number = (
-                text.cast(pl.Float64, strict=False).is_not_null()
-                & exact.to_series(position).is_not_null()
+            text, exact = frame.to_series(position), numbers.to_series(position)
+            is_number = text.cast(pl.Float64, strict=False).is_not_null() & exact.is_not_null()
+            frame.replace_column(
+                position, exact.cast(pl.String).zip_with(is_number, text).alias(text.name)
             )
-            precise = exact.to_series(position).cast(pl.String).zip_with(is_number, text)
-            frame.replace_column(position, precise.alias(text.name))
     return frame
 
 
@@ -174,7 +177,7 @@ def _check_one_test(
         return
     end = -np.inf
     for frame in frames:
-        times, _ = cells.to_times(frame.to_series(clocks[0].position), decimal)
+        times, _ = cells.to_times(frame.to_series(clocks[0].position), decimal, clocks[0].unit)
         times = times[np.isfinite(times)]
         if times.size and times[0] < end:
             raise _several_logs(source, sheets)
