@@ -1,0 +1,1 @@
+"""Self-test firmware for a board: building it, loading it and reading its result."""

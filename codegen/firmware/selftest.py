@@ -1,0 +1,148 @@
+"""A module's self-test firmware: its build, its files and its run on a board."""
+
+import struct
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from ldecm.codegen.firmware import vectors
+from ldecm.codegen.firmware.boards import Board
+from ldecm.codegen.firmware.image import Image, Memory, link_image
+from ldecm.codegen.firmware.loader import run_image
+from ldecm.codegen.firmware.servers import Server
+from ldecm.codegen.folder.record import Record
+from ldecm.codegen.targets.calls import ANSWER_WORDS, CALL_WORDS, encode, write_driver
+from ldecm.reference.errors import CheckError, InputError
+from ldecm.reference.files import StrPath, write_folder
+
+_TIMED = ("step", "step_power", "reserve")
+_PASSED, _FAILED = (int.from_bytes(word, "little") for word in (b"PASS", b"FAIL"))
+_TOO_MANY_CYCLES = 0xFFFFFFFF
+_RESULT = struct.Struct(f"<{4 + 2 * len(_TIMED)}I")
+# A thinner grid can need a little more code to look it up.
+_BUDGET_MARGIN_BYTES = 512
+
+
+class Cycles(NamedTuple):
+    """Of one call. None if the core's counter is too short."""
+
+    mean: int | None
+    most: int | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    passed: bool
+    vectors: int
+    failures: int
+    first_failure: str | None
+    cycles: dict[str, Cycles]
+
+
+class SelfTest:
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._vectors = vectors.make_vectors(record)
+        self._program = self._write_program()
+
+    def build(self, board: Board, memory: Memory) -> Image:
+        image = self._link(board, memory)
+        if not image.fits:
+            raise InputError(self._shortage(image))
+        return image
+
+    def build_to_run(self, board: Board, memory: Memory | None, may_replace: bool) -> Image:
+        """For RAM where it fits. The flash of a BMS is written only if `may_replace`."""
+        shortage = ""
+        if memory is None and board.flash:
+            image = self._link(board, "ram")
+            if image.fits:
+                return image
+            memory, shortage = "flash", f"{self._shortage(image)}. "
+        if memory == "flash" and board.flash and board.is_bms and not may_replace:
+            raise InputError(
+                f"{shortage}Writing the flash of {board.name} replaces the firmware that protects "
+                "its cells; disconnect them, and allow it with --replace-firmware"
+            )
+        return self.build(board, memory or "ram")
+
+    def _shortage(self, image: Image) -> str:
+        """What an image lacks, and the table budget with which it would fit."""
+        board, spare_bytes = image.board, image.region.size_bytes - image.needed_bytes
+        start = f"{self._record.folder}: does not fit {board.name}: the self-test needs"
+        if spare_bytes >= 0:
+            return f"{start} {image.ram_bytes:,} bytes of RAM, and it has {board.ram.size_bytes:,}"
+        table_bytes = self._record.blueprint.table_bytes
+        budget_bytes = (table_bytes + spare_bytes - _BUDGET_MARGIN_BYTES) // 256 * 256
+        remedy = (
+            f"generate it with --table-budget {budget_bytes}"
+            if budget_bytes > 0
+            else "no table budget would be enough"
+        )
+        return (
+            f"{start} {image.needed_bytes:,} bytes of {image.memory_name}, {table_bytes:,} of "
+            f"them for tables, and it has {image.region.size_bytes:,}; {remedy}"
+        )
+
+    def write(self, image: Image, folder: StrPath) -> list[Path]:
+        """The .elf, .bin and .hex. Their names keep an image from reaching the wrong board."""
+        stem = f"{self._record.name}-{image.board.name}" + ("-ram" * (image.memory == "ram"))
+        contents: dict[str, str | bytes] = {
+            f"{stem}.elf": image.elf,
+            f"{stem}.bin": image.binary,
+            f"{stem}.hex": image.intel_hex(),
+        }
+        write_folder(folder, contents)
+        return [Path(folder, name) for name in contents]
+
+    def run(self, image: Image, server: Server, timeout_s: float) -> Outcome:
+        """CheckError if it does not come to a verdict."""
+        start = image.symbols["ldecm_result"]
+        block = run_image(image, server, range(start, start + _RESULT.size), timeout_s)
+        verdict, done, failures, first_failure, *counts = _RESULT.unpack(block)
+        total = len(self._vectors)
+        if verdict not in (_PASSED, _FAILED) or done != total or first_failure >= total:
+            place = f" in {self._describe(done)}" if done < total else ""
+            raise CheckError(f"the self-test crashed on {image.board.name}{place}")
+        cycles = {
+            name: Cycles(None, None) if most == _TOO_MANY_CYCLES else Cycles(mean, most)
+            for name, mean, most in zip(_TIMED, counts[::2], counts[1::2], strict=True)
+            if most
+        }
+        first = self._describe(first_failure) if failures else None
+        return Outcome(verdict == _PASSED, total, failures, first, cycles)
+
+    def _describe(self, number: int) -> str:
+        call = self._vectors[number].call
+        if call.operation == "table":
+            return f"the table {self._record.blueprint.tables[int(call.arguments[0])].name}"
+        return f"vector {number}, {call}"
+
+    def _write_program(self) -> str:
+        record, listed = self._record, self._vectors
+        rows = zip(
+            encode(record, [vector.call for vector in listed]).tolist(),
+            [vector.repeats for vector in listed],
+            [_TIMED.index(v.call.operation) if v.is_timed else len(_TIMED) for v in listed],
+            vectors.checksums(record, listed),
+            strict=True,
+        )
+        return record.render(
+            "firmware/selftest.c.j2",
+            rows=list(rows),
+            read_state=encode(record, [vectors.READ_STATE])[0].tolist(),
+            call_words=CALL_WORDS,
+            answer_words=ANSWER_WORDS,
+            timed=_TIMED,
+            mixer=vectors.MIXER,
+            passed=_PASSED,
+            failed=_FAILED,
+        )
+
+    def _link(self, board: Board, memory: Memory) -> Image:
+        with tempfile.TemporaryDirectory() as scratch:
+            program = Path(scratch, "ldecm_selftest.c")
+            program.write_text(self._program, encoding="utf-8")
+            sources = [*self._record.sources, write_driver(self._record, Path(scratch)), program]
+            return link_image(board, memory, sources, [self._record.folder])
