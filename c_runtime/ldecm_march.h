@@ -4,7 +4,7 @@
  * of the model for each step. Decay is integrated exactly, so a fast state does not keep steps
  * short. The size of the correction sets the length of the next step.
  *
- *     ldecm_march_begin(&march, duration_s);
+ *     ldecm_march_begin(&march, duration_s, care);
  *     do {
  *         ldecm_march_predict(&march, lanes, count);
  *         room = the model's distance to its limits at each lane's `trial`, filling in the lanes;
@@ -34,9 +34,10 @@
 #define LDECM_MOST_STRETCH 4.0f
 
 /* The first step has no length: it finds the rates under the new load. */
-static inline void ldecm_march_begin(ldecm_march_t *march, float duration_s)
+static inline void ldecm_march_begin(ldecm_march_t *march, float duration_s, float care)
 {
     march->duration_s = duration_s;
+    march->care = care;
     march->held_s = 0.0f;
     march->step_s = 0.0f;
     march->last_step_s = 0.0f;
@@ -139,7 +140,7 @@ LDECM_APART uint32_t ldecm_march_judge(ldecm_march_t *march, ldecm_lane_t *lanes
     const float shortest_s = LDECM_SHORTEST_STEP_S + (LDECM_TIME_RESOLUTION * march->held_s);
     uint32_t verdict = LDECM_RETRY;
     if (room > 0.0f) {
-        const float error = ldecm_march_error(lanes, count, h);
+        const float error = march->care * ldecm_march_error(lanes, count, h);
         const float wanted_s = h * ldecm_march_stretch(error);
         if ((error <= 2.0f) || (h <= shortest_s)) {
             const float least_decay = ldecm_march_commit(lanes, count, h);

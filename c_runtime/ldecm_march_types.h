@@ -18,6 +18,7 @@ typedef struct {
 /* A march through one phase. */
 typedef struct {
     float duration_s;
+    float care; /* how many times stricter than the lanes ask */
     float held_s;
     float step_s;
     float last_step_s;

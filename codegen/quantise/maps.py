@@ -1,7 +1,8 @@
 """The parameter maps and the open-circuit voltage, as the tables of the C.
 
-Each parameter is a 16-bit fraction of its own greatest value. Neighbours along the current axis lie
-side by side, so that one instruction can weigh both. One whose range is too wide for that gets a second entry for its lower digits.
+Each parameter is a 16-bit fraction of its own greatest value. One whose range is too wide for that
+gets a second entry for its lower digits. Neighbours along the current axis lie side by side, so
+that one instruction can weigh both.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,5 @@
 """The constants of the reserve: its thermal part, and the error that one step may make."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +10,15 @@ from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
 from ldecm.reference.model.thermal import Thermal
 
-TUNE = dict(soc=0.03, v=2e-4, k=0.01, share=3e-3, grow=1e-5, fade=3e-4, fading=0.05) | eval(
-    os.environ.get("TUNE", "{}")
-)
+# What one step may get wrong where errors fade, as they do in most of a plan.
+_SOC_ERROR_S = 0.05
+_RC_ERROR_V = 6e-4
+_TEMPERATURE_ERROR_K = 0.03
+# Of R_LD: a share of itself, and a voltage in a hover that depends on whether it can grow.
+_R_LD_ERROR_SHARE = 3e-3
+_GROWING_ERROR_V = 3e-5
+_FADING_ERROR_V = 3e-3
+_HOVER_C_RATE = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +40,12 @@ class Reserve:
     growing_ohm: float
     fading_ohm: float
     least_soc_tolerance: float = 3e-7
-    strictness_per_v: float = 1.0 / TUNE["v"]
-    strictness_per_k: float = 1.0 / TUNE["k"]
-    r_ld_share: float = TUNE["share"]
-    fading_per_s: float = TUNE["fading"]
+    strictness_per_v: float = 1.0 / _RC_ERROR_V
+    strictness_per_k: float = 1.0 / _TEMPERATURE_ERROR_K
+    r_ld_share: float = _R_LD_ERROR_SHARE
+    fading_per_s: float = 0.05
+    # How many times stricter a step is where errors are amplified.
+    hover_care: float = 12.0
     horizon_s: float = 1e9
     steps_per_phase: int = 4096
 
@@ -52,16 +59,15 @@ class Reserve:
 
 def fix_reserve(model: CellModel, units: Units) -> Reserve:
     soc_per_a_s = 1.0 / (SECONDS_PER_HOUR * model.capacity_ah)
-    # Errors in R_LD are weighed by the voltage that they drop at this current.
-    hover_a = 5.0 * model.capacity_ah
+    hover_a = _HOVER_C_RATE * model.capacity_ah
     return Reserve(
         heat=_heat(model.thermal, units) if model.thermal else None,
         soc_per_a_s=soc_per_a_s,
         relaxation_per_s=2.0**-31 / model.depletion.relaxation_s,
         room_per_a=2.0 / (model.limits.i_max_a or 1.0),
-        soc_tolerance_per_w=TUNE["soc"] * soc_per_a_s / float(model.ocv.voltage_v.max()),
-        growing_ohm=TUNE["grow"] / hover_a,
-        fading_ohm=TUNE["fade"] / hover_a,
+        soc_tolerance_per_w=_SOC_ERROR_S * soc_per_a_s / float(model.ocv.voltage_v.max()),
+        growing_ohm=_GROWING_ERROR_V / hover_a,
+        fading_ohm=_FADING_ERROR_V / hover_a,
     )
 
 

@@ -72,7 +72,8 @@ class Flight:
             duration_s, power_w = self._plan.popleft()
             self._power_w = power_w if duration_s > 0.0 else ZERO
         self.steps_left = self._b.reserve.steps_per_phase
-        self.march = March(duration_s)
+        is_hover = duration_s > 45.0 and self._power_w < F(0.7) * self._reserve_power_w
+        self.march = March(duration_s, F(self._b.reserve.hover_care) if is_hover else ONE)
 
     def _finish(self, limit: Limit) -> None:
         self.reserve_s = self.march.held_s if self.plan_completed else ZERO
@@ -116,10 +117,10 @@ class Flight:
         gate = runtime.gate(b.stepper.gate, excess)
         sigma = to_float(gate, 31) * self._factor
         decay = F(runtime.GATE_OPEN - gate) * F(k.relaxation_per_s) - sigma * p["theta_r"]
-        rate = (sigma * p["theta_eta"] * eta_v if eta_v > 0.0 else ZERO) - decay * r_ld_ohm
-        is_at_bound = r_ld_ohm >= F(b.model.depletion.max_ohm) and rate > 0.0
         lane.trial = r_ld_ohm
-        lane.trial_rate, lane.trial_decay = (ZERO, ZERO) if is_at_bound else (rate, decay)
+        lane.trial_rate = (sigma * p["theta_eta"] * eta_v if eta_v > 0 else ZERO) - decay * r_ld_ohm
+        is_at_bound = r_ld_ohm >= F(b.model.depletion.max_ohm) and decay < 0.0
+        lane.trial_decay = ZERO if is_at_bound else decay
         floor_ohm = k.growing_ohm if decay < F(k.fading_per_s) else k.fading_ohm
         lane.strictness = ONE / (F(k.r_ld_share) * r_ld_ohm + F(floor_ohm))
 
