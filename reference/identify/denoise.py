@@ -7,7 +7,7 @@ from scipy.special import comb
 from ldecm.reference.model.arithmetic import Array
 
 _MOST_ROUNDS = 200
-_SETTLED_SHARE = 1e-4
+_SETTLED_SHARE = 5e-4
 _LEAST_SAMPLES = 6
 _MOST_POINTS = 400
 _STRENGTH_IN_NOISES = 10.0
@@ -29,12 +29,13 @@ def total_variation(values: Array, strength: float, order: int = 1) -> Array:
     differences = np.diff(values, order)
     lags = np.arange(min(order + 1, len(differences)))
     gram = np.outer((-1.0) ** lags * comb(2 * order, order + lags), np.ones(len(differences)))
+    stencil = np.diff(np.eye(order + 1), order, axis=0)[0]
     smooth = values
     for _ in range(_MOST_ROUNDS):
         bands = gram.copy()
         bands[0] += np.abs(np.diff(smooth, order)) / strength
         dual = solveh_banded(bands, differences, lower=True, check_finite=False)
-        earlier, smooth = smooth, values - (-1.0) ** order * np.diff(np.pad(dual, order), order)
+        earlier, smooth = smooth, values - np.convolve(dual, stencil)
         if np.abs(smooth - earlier).max() <= _SETTLED_SHARE * strength:
             break
     return smooth
