@@ -84,4 +84,8 @@ def gather(sources: LogSources) -> tuple[list[Log], tuple[tuple[str, str], ...]]
 def _fit_electrical(
     campaign: Campaign, options: FitOptions, depletion: bool, tools: Machinery, progress: Progress
 ) -> Electrical:
+    if options.method == "ipopt":
+        from ldecm.reference.identify.paper.method import fit_by_ipopt
+
+        return fit_by_ipopt(campaign, depletion, progress)
     return fit_tables(campaign, depletion, tools.kernel, tools.executor, progress)
