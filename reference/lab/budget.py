@@ -14,7 +14,7 @@ import numpy as np
 
 from ldecm.reference.errors import InputError
 from ldecm.reference.lab import sensitivity
-from ldecm.reference.lab.campaign import OCV, share_among_cells
+from ldecm.reference.lab.campaign import DISCHARGE, OCV, share_among_cells
 from ldecm.reference.lab.flight_plans import PlannedFlight
 from ldecm.reference.lab.prior import WEIGHTS, Prior
 from ldecm.reference.lab.schedule import CellTest, Ratings, Step, cycler_hours
@@ -22,6 +22,7 @@ from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 
 _TYPICAL_TEST_H = 3.0
+_TURNS_FOR_EACH_CRUISE = 6
 
 
 class Choice(NamedTuple):
@@ -61,6 +62,7 @@ class Candidates:
         flights: Sequence[PlannedFlight],
     ) -> None:
         self._tests, self._ratings = tests, ratings
+        self._cruises = _cruise_discharges(tests, flights, ratings)
         self._hours = [cycler_hours(test, ratings) for test in tests]
         paths = [
             sensitivity.play_steps(model, ratings.v_max_v, t.soc, t.temperature_c, t.steps)
@@ -74,28 +76,37 @@ class Candidates:
         self._reserves_s = np.array([sensitivity.reserve_slopes_s(model, prior, p) for p in flown])
 
     def ranked(self, start_with_ocv: bool = True) -> Iterator[CellTest]:
-        """Best first. The analysis takes each start SOC as known, which needs one OCV test."""
+        """Best first, with the tests whose worth a linear analysis cannot see put in between.
+
+        It takes each start SOC as known, which needs one OCV test. And it takes depletion to be
+        off in cruise, whereas a fit knows that only from discharges as slow and as long.
+        """
         belief = _Belief(self._reserves_s)
         left = set(range(len(self._tests)))
-        slow = [index for index in sorted(left) if self._tests[index].kind == OCV]
-        best = slow[(len(slow) - 1) // 2] if slow and start_with_ocv else None
+        fixed = {_TURNS_FOR_EACH_CRUISE * n: i for n, i in enumerate(self._cruises, start=1)}
+        slow = [index for index, test in enumerate(self._tests) if test.kind == OCV]
+        if slow and start_with_ocv:
+            fixed[1] = slow[(len(slow) - 1) // 2]
         queue: list[tuple[float, int, int]] = []
 
         def entry(index: int) -> tuple[float, int, int]:
             return -belief.gain_s2(self._readings[index]) / self._hours[index], index, len(left)
 
         for turn in range(1, len(left) + 1):
-            if best is None:
-                # Gains mostly shrink, so only the leaders need a new look; all get one at times.
-                if turn.bit_count() == 1:
-                    queue = sorted(map(entry, left))
-                while queue[0][2] != len(left):
-                    heapq.heapreplace(queue, entry(queue[0][1]))
-                best = heapq.heappop(queue)[1]
+            # Gains mostly shrink, so only the leaders need a new look; all get one at times.
+            if turn.bit_count() == 1:
+                queue = sorted(map(entry, left))
+            best = fixed.get(turn)
+            while best not in left:
+                _, index, looked_at = heapq.heappop(queue)
+                if looked_at == len(left):
+                    best = index
+                elif index in left:
+                    heapq.heappush(queue, entry(index))
+            assert best is not None
             yield self._tests[best]
             belief.learn(self._readings[best])
             left.remove(best)
-            best = None
 
     def expected_error_s(self, tests: Sequence[CellTest]) -> float:
         """The RMS reserve error after these tests, if the prior and the model's form are right."""
@@ -134,6 +145,22 @@ class Candidates:
     def _total_h(self, tests: Sequence[CellTest], cells: int) -> float:
         shared = share_among_cells(tests, self._ratings, cells)
         return sum(cycler_hours(test, self._ratings) for test in shared.tests)
+
+
+def _cruise_discharges(
+    tests: Sequence[CellTest], flights: Sequence[PlannedFlight], ratings: Ratings
+) -> list[int]:
+    """The full discharges nearest to cruise power; first those at the flights' end temperatures."""
+    cruise_rate = np.median([max(f.phases).power_w for f in flights]) / ratings.power_w(1.0)
+    gaps = {
+        index: abs(test.steps[1].rate(ratings) - cruise_rate)
+        for index, test in enumerate(tests)
+        if test.kind == DISCHARGE
+    }
+    starts_c = [flight.temperature_c for flight in flights]
+    ends_c = np.array([min(starts_c), max(starts_c)])
+    nearest = (index for index, gap in gaps.items() if gap == min(gaps.values()))
+    return sorted(nearest, key=lambda index: np.abs(ends_c - tests[index].temperature_c).min())
 
 
 def _fly(model: CellModel, ratings: Ratings, flight: PlannedFlight) -> sensitivity.Path | None:

@@ -62,6 +62,15 @@ def test_chosen_tests_beat_random_ones_and_lie_where_the_flights_are():
     assert sum(test.temperature_c < 25.0 for test in chosen) >= 10
 
 
+def test_the_ranking_holds_every_test_once_and_cruise_early():
+    tests = [t for t in campaign_tests(RATINGS, (15, 45), 8.0) if t.kind in ("ocv", "discharge")]
+    flights = plan_flights(RATINGS, 600.0, (15.0, 45.0), 5)
+    with threadpool_limits(1):
+        ranked = list(Candidates(generic_cell(RATINGS, 8.0), RATINGS, tests, flights).ranked())
+    assert sorted(ranked) == sorted(tests)
+    assert {"discharge_15degC_1C", "discharge_45degC_1C"} <= {test.name for test in ranked[:12]}
+
+
 def test_a_budget_is_kept_and_filled(ldecm, tmp_path):
     save_model(known_model(heats=False), tmp_path / "cell.json")
     flags = ("--model", tmp_path / "cell.json", "--temperatures", 25, "--cells", 2, "--json")
