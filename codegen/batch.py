@@ -145,7 +145,7 @@ def _run_compiled(
 
     with ThreadPoolExecutor(os.cpu_count()) as threads:
         parts = np.array_split(wanted, 1 + len(wanted) // _FLIGHTS_AT_ONCE)
-        return np.concatenate(list(threads.map(run, parts)))
+        return np.asarray(np.concatenate(list(threads.map(run, parts))))
 
 
 def _run_reference(

@@ -1,6 +1,7 @@
 """Fitting many cells at once, one job for each."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -45,12 +46,8 @@ def _names(paths: Sequence[Path]) -> Mapping[Path, str]:
         names = ["_".join(each[-depth:]) for each in parts]
         if len({name.casefold() for name in names}) == len(names):
             return dict(zip(paths, names, strict=True))
-    twice = next(p for p, n in zip(paths, names, strict=True) if _count(names, n) > 1)
-    raise InputError(f"{twice}: its model would have the same name as another cell's")
-
-
-def _count(names: Sequence[str], name: str) -> int:
-    return sum(each.casefold() == name.casefold() for each in names)
+    twice = Counter(name.casefold() for name in names).most_common(1)[0][0]
+    raise InputError(f"two cells would both give the model {twice}.json; rename one")
 
 
 def _digest(path: Path) -> str:

@@ -8,9 +8,10 @@ import hashlib
 import json
 import multiprocessing
 import os
-from collections.abc import Callable, Iterator, Sequence
+import signal
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -61,10 +62,11 @@ def run_jobs(
     ledger = _Ledger(Path(folder))
     outcomes = {job.file: outcome for job in jobs if (outcome := ledger.finished(job))}
     left = [job for job in jobs if job.file not in outcomes]
-    for count, (job, result) in enumerate(_results(left, executor), start=1):
-        outcomes[job.file] = ledger.record(job, result)
-        if progress:
-            progress(count / len(left))
+    with closing(_results(left, executor)) as results:
+        for count, (job, result) in enumerate(results, start=1):
+            outcomes[job.file] = ledger.record(job, result)
+            if progress:
+                progress(count / len(left))
     stale = ledger.written_before({o.file for o in outcomes.values() if o.status != "failed"})
     notes = []
     if stale:
@@ -128,13 +130,13 @@ def _sha256(data: bytes) -> str:
 
 def _results(
     jobs: list[Job], executor: Executor | int | None
-) -> Iterator[tuple[Job, Product | str]]:
+) -> Generator[tuple[Job, Product | str], None, None]:
     """Each job with its product or the reason that it failed, as they finish.
 
     A process that dies breaks its whole pool and does not say which job it had. The first of the
     lost jobs were the running ones, so each of those gets a process to itself.
     """
-    workers = executor if isinstance(executor, int) else _cores()
+    workers = max(executor, 1) if isinstance(executor, int) else _cores()
     if isinstance(executor, Executor):
         jobs, given = [], jobs
         yield from _attempt(given, executor, jobs)
@@ -190,7 +192,7 @@ def _reason(error: BaseException) -> str:
 def _processes(count: int) -> Iterator[Executor]:
     # Spawned, because a fork can deadlock on the table reader's threads.
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(count, context, _limit_threads, (max(_cores() // count, 1),)) as pool:
+    with ProcessPoolExecutor(count, context, _prepare_worker, (max(_cores() // count, 1),)) as pool:
         try:
             pool.submit(int).result()
         except BrokenExecutor:
@@ -201,12 +203,14 @@ def _processes(count: int) -> Iterator[Executor]:
         yield pool
 
 
-def _limit_threads(count: int) -> None:
+def _prepare_worker(threads: int) -> None:
     from threadpoolctl import threadpool_limits
 
-    threadpool_limits(count)
+    # Ctrl-C ends a worker at once and in silence; the caller reports it.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threadpool_limits(threads)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
-        os.environ.setdefault(name, str(count))
+        os.environ.setdefault(name, str(threads))
 
 
 def _cores() -> int:
