@@ -43,7 +43,7 @@ LDECM_INLINE uint32_t ldecm_index_of(uint32_t position)
 
 LDECM_INLINE uint32_t ldecm_weight_of(uint32_t position)
 {
-    return position & 0xFFFFu;
+    return ldecm_lower_half(position);
 }
 
 /* A position, held to an axis of this many stretches. */

@@ -18,10 +18,11 @@
 #error "This module needs a right shift that keeps the sign."
 #endif
 
-/* A fused multiply-add rounds once where the proven code rounds twice. GCC's early scheduling only
- * makes it run out of registers here. */
+/* A fused multiply-add rounds once where the proven code rounds twice. The other passes that are
+ * turned off only make GCC run out of registers here. */
 #if defined(__GNUC__) && !defined(__clang__) && !defined(__FRAMAC__)
-#pragma GCC optimize("fp-contract=off", "no-schedule-insns")
+#pragma GCC optimize("fp-contract=off")
+#pragma GCC optimize("no-schedule-insns", "no-tree-pre", "no-code-hoisting", "no-tree-ter")
 #else
 #pragma STDC FP_CONTRACT OFF
 #endif

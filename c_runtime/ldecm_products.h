@@ -20,6 +20,17 @@ LDECM_INLINE int32_t ldecm_down(int32_t value, uint32_t bits)
     return value >> bits;
 }
 
+LDECM_INLINE uint32_t ldecm_lower_half(uint32_t word)
+{
+#if defined(__GNUC__) && defined(__ARM_ARCH_6M__) && (LDECM_ARITHMETIC == LDECM_SMALL)
+    uint32_t half; /* GCC would take two shifts. */
+    __asm__("uxth %0, %1" : "=l"(half) : "l"(word));
+    return half;
+#else
+    return word & 0xFFFFu;
+#endif
+}
+
 /* Sums are 64 bits wide, so that no increment is too small to count. This is the upper half. */
 LDECM_INLINE int32_t ldecm_whole(int64_t sum)
 {
@@ -83,7 +94,7 @@ LDECM_INLINE int32_t ldecm_add_dual(int32_t sum, const int16_t *entries, uint32_
 
 LDECM_INLINE int32_t ldecm_add_weighted(int32_t sum, int32_t a, uint32_t weight)
 {
-    const uint32_t below = (((uint32_t)a & 0xFFFFu) * weight) >> 16u;
+    const uint32_t below = (ldecm_lower_half((uint32_t)a) * weight) >> 16u;
     return sum + ((ldecm_down(a, 16u) * (int32_t)weight) + (int32_t)below);
 }
 
@@ -91,12 +102,14 @@ LDECM_INLINE int32_t ldecm_add_weighted(int32_t sum, int32_t a, uint32_t weight)
 
 LDECM_APART int32_t ldecm_scaled(int32_t a, int32_t b)
 {
-    const int32_t b_high = ldecm_down(b, 16u);
-    const uint32_t a_low = (uint32_t)a & 0xFFFFu;
-    const int32_t first = ldecm_add_weighted(0, a, (uint32_t)b & 0xFFFFu);
-    const uint32_t first_low = (uint32_t)first & 0xFFFFu;
-    const int32_t second = ((int32_t)a_low * b_high) + (int32_t)first_low;
-    return (ldecm_down(a, 16u) * b_high) + ldecm_down(first, 16u) + ldecm_down(second, 16u);
+    const uint32_t a_low = ldecm_lower_half((uint32_t)a);
+    const uint32_t b_low = ldecm_lower_half((uint32_t)b);
+    const uint32_t lowest = (a_low * b_low) >> 16u;
+    const int32_t first = (ldecm_down(a, 16u) * (int32_t)b_low) + (int32_t)lowest;
+    const int32_t second =
+        ((int32_t)a_low * ldecm_down(b, 16u)) + (int32_t)ldecm_lower_half((uint32_t)first);
+    return (ldecm_down(a, 16u) * ldecm_down(b, 16u)) + ldecm_down(first, 16u) +
+           ldecm_down(second, 16u);
 }
 
 LDECM_INLINE int64_t ldecm_add_product(int64_t sum, int32_t a, int32_t b)
@@ -131,7 +144,7 @@ LDECM_INLINE int32_t ldecm_part_of(int32_t share, uint32_t weight)
 
 LDECM_INLINE int32_t ldecm_add_dual(int32_t sum, const int16_t *entries, uint32_t dual)
 {
-    const uint32_t lower = dual & 0xFFFFu;
+    const uint32_t lower = ldecm_lower_half(dual);
     const uint32_t upper = dual >> 16u;
     return sum + (entries[0] * (int32_t)lower) + (entries[1] * (int32_t)upper);
 }

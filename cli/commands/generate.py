@@ -53,7 +53,7 @@ def _summary(made: "Generated") -> str:
         f"and up to {made.code_bytes:,} of code on a Cortex-M4F",
         f"  RAM    {made.state_bytes} bytes for a cell, {made.reserve_bytes} for a reserve, "
         f"and up to {made.stack_bytes} of stack; no heap or globals",
-        "  loops  at most " + ", ".join(f"{n:,} {what}" for what, n in made.loop_bounds.items()),
+        "  loops  at most: " + "; ".join(f"{what} {n:,}" for what, n in made.loop_bounds.items()),
     ]
     if made.loss_mv is not None:
         lines.append(

@@ -1,20 +1,21 @@
 """A model to a folder of C."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ldecm.codegen.folder.names import check_name
 from ldecm.codegen.folder.record import Record, generated_files
 from ldecm.codegen.folder.render import runtime_files
 from ldecm.codegen.quantise.blueprint import DEFAULT_DT_S, Blueprint
+from ldecm.codegen.quantise.budget import fit_budget
 from ldecm.reference.errors import InputError
 from ldecm.reference.files import StrPath, write_folder
 from ldecm.reference.model.cell import CellModel
 
 # On a 32-bit core. No compiler is at hand to ask, so tests hold these against the real ones.
 _STATE_BYTES = 80
-_RESERVE_BYTES = 260
-_CODE_BYTES = 6000
+_RESERVE_BYTES = 264
+_CODE_BYTES = 8000
 _STACK_BYTES = 256
 
 
@@ -35,7 +36,7 @@ class Generated:
     stack_bytes: int
     # The most rounds of each loop.
     loop_bounds: dict[str, int]
-    # What a table budget cost, at worst; None if the model's own grid was kept.
+    # What a table budget cost, at worst; None if there was no budget.
     loss_mv: float | None = None
     loss_s: float | None = None
 
@@ -55,6 +56,11 @@ def generate(
     check_name(name)
     record = Record(Path(folder), name, float(dt_s), model)
     loss_mv = loss_s = None
+    if table_budget_bytes is not None:
+        loss_mv = loss_s = 0.0
+        if record.blueprint.table_bytes > table_budget_bytes:
+            thinned, (loss_mv, loss_s, _) = fit_budget(record.blueprint, table_budget_bytes)
+            record = replace(record, model=thinned)
     files = module_files(record)
     files |= {
         "CMakeLists.txt": record.render("folder/CMakeLists.txt.j2"),
