@@ -1,19 +1,17 @@
 """A model's errors on one flight, in power mode and in current mode."""
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ldecm.reference.assess.log_score import Comparison, LogScore, compare, limit_row, score_log
 from ldecm.reference.errors import InputError
 from ldecm.reference.logs import Flight, Log
-from ldecm.reference.model import stepper
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.equations import SECONDS_PER_HOUR, State
-from ldecm.reference.model.reserve import Limit, cell_headroom, check_flight, hold_power
+from ldecm.reference.model.equations import State
+from ldecm.reference.model.flight import Limit
+from ldecm.reference.model.reserve import describe_outside, fly_cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,60 +52,19 @@ class FlightScore:
         return None if timing is None else max(timing.error_s, -self.flight.reserve_s)
 
 
-class _Moment(NamedTuple):
-    time_s: float
-    cell: stepper.Operating
-
-
-@dataclass(frozen=True)
-class _TimedCell:
-    """The reserve's cell with a clock, so that one pass gives the reserve and the trace."""
-
-    model: CellModel
-    ambient_c: float
-
-    def after(self, start: _Moment, held: _Moment, dt_s: float, power_w: float) -> _Moment | None:
-        model, cell = self.model, start.cell
-        state = stepper.next_state(model, cell.state, held.cell, dt_s)
-        cell_c = stepper.next_temperature_c(
-            model, cell.temperature_c, self.ambient_c, held.cell, dt_s
-        )
-        after = stepper.at_power(model, state, cell_c, power_w)
-        return after and _Moment(start.time_s + dt_s, after)
-
-    def headroom(self, moment: _Moment) -> tuple[float, ...]:
-        return cell_headroom(self.model, moment.cell)
-
-    def soc_rate_per_s(self, moment: _Moment) -> float:
-        return moment.cell.current_a / (SECONDS_PER_HOUR * self.model.aged_capacity_ah)
-
-
 def forecast(model: CellModel, flight: Flight) -> Forecast:
-    """The same reserve as `predict_reserve` gives, with the way there."""
+    """The reserve, with the way there."""
     start_c = flight.temperature_c
     try:
-        phases = check_flight(flight.plan.phases, flight.reserve_power_w)
         start = State(model.soc_at_rest(flight.rest_voltage_v, start_c))
+        flown = fly_cell(model, start, flight.plan.phases, flight.reserve_power_w, start_c, start_c)
     except InputError as error:
         raise InputError(f"flight {flight.name}: {error}") from None
-    cell = _TimedCell(model, start_c)
-    path = [_Moment(0.0, stepper.at_current(model, start, start_c, 0.0))]
-    elapsed_s = 0.0
-    for duration_s, power_w in [*phases, (math.inf, -abs(flight.reserve_power_w))]:
-        held_s, limit = hold_power(cell, path, duration_s, power_w, 1.0)
-        elapsed_s += held_s
-        if limit is not None:
-            break
-    assert limit is not None, "an endless discharge always meets a limit"
-    rows = [(t, m.voltage_v, m.temperature_c, m.current_a, *m.state) for t, m in path]
-    if limit == "voltage" and held_s > 0.0:
-        rows.append((elapsed_s, model.limits.v_min_v, *rows[-1][2:]))
-    time_s, voltage_v, cell_c, current_a, soc, v1_v, v2_v, r_ld_ohm = np.array(rows).T
-    outside = model.coverage.describe_outside(np.array([soc, cell_c, current_a, -v1_v - v2_v]))
-    completed = duration_s == math.inf
-    return Forecast(
-        held_s if completed else 0.0, limit, completed, tuple(outside), time_s, voltage_v, r_ld_ohm
-    )
+    rows = [(t, moment.voltage_v, moment.state.r_ld_ohm) for t, moment in flown.path]
+    if flown.limit == "voltage" and rows[-1][1] > model.limits.v_min_v:
+        rows.append((flown.limit_time_s, model.limits.v_min_v, rows[-1][2]))
+    outside = describe_outside(model, (moment for _, moment in flown.path))
+    return Forecast(flown.reserve_s, flown.limit, flown.plan_completed, outside, *np.array(rows).T)
 
 
 def score_flight(model: CellModel, flight: Flight) -> FlightScore:

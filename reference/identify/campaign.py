@@ -1,7 +1,7 @@
 """Logs made ready for any fitter: pieces, start states, rows, axes and limits."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +14,12 @@ from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.pieces import Piece, cut, rough_capacity_ah
 from ldecm.reference.identify.rows import Rows, resample
 from ldecm.reference.identify.starts import Start, find_start
-from ldecm.reference.identify.survey import Survey, survey
+from ldecm.reference.identify.survey import OCV_SOC, Survey, survey
 from ldecm.reference.logs.log import Log
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.cell import Limits
+from ldecm.reference.model.cell import CellModel, Limits
 from ldecm.reference.model.equations import Ageing
+from ldecm.reference.model.maps import Tables
 
 _ROOM_C = 25.0
 # Logs with no temperature can join others only if all were taken at about one temperature.
@@ -73,10 +74,36 @@ def prepare(logs: Sequence[Log], options: FitOptions) -> Campaign:
     found = survey(pieces, sufficiency.typical_resistance_ohm(pieces))
     limits, limit_notes = find_limits(pieces, float(found.ocv_v[-1]), options)
     notes += limit_notes + sufficiency.check_survey(pieces, found, limits)
-    pieces, starts, left_out = with_starts(logs, pieces, found)
+    pieces, starts, left_out = with_starts(
+        logs, pieces, lambda piece: find_start(piece, found, gave_the_curve=piece is found.sweep)
+    )
     rows = resample(pieces, found.capacity_ah)
     axes = table_axes(rows, found.capacity_ah)
     return Campaign(tuple(pieces), starts, rows, found, axes, limits, left_out, tuple(notes))
+
+
+def prepare_for(model: CellModel, logs: Sequence[Log], ageing: Ageing) -> Campaign:
+    """New logs of a cell that has a model, on the model's capacity, curve and limits."""
+    options = FitOptions(ageing=dict.fromkeys((log.source for log in logs), ageing))
+    sufficiency.check_logs(logs, options)
+    pieces, notes = cut_logs(logs, model.capacity_ah, options)
+    if not pieces:
+        raise InputError(f"{logs[0].source}: too little data: hardly any current flows in it")
+    cell_c = pieces[0].temperature_c[0]
+    ohm = float(model.maps.at(0.5, cell_c, -model.capacity_ah).r0_ohm)
+    found = Survey(model.capacity_ah, model.ocv.at(OCV_SOC, cell_c), ohm, pieces[0], 0.0)
+
+    def start_of(piece: Piece) -> Start:
+        return find_start(
+            piece, replace(found, ocv_v=model.ocv.at(OCV_SOC, piece.temperature_c[0]))
+        )
+
+    pieces, starts, left_out = with_starts(logs, pieces, start_of)
+    rows = resample(pieces, model.capacity_ah)
+    axes = (
+        model.maps.axes if isinstance(model.maps, Tables) else table_axes(rows, model.capacity_ah)
+    )
+    return Campaign(tuple(pieces), starts, rows, found, axes, model.limits, left_out, tuple(notes))
 
 
 def cut_logs(
@@ -109,10 +136,10 @@ def cut_logs(
 
 
 def with_starts(
-    logs: Sequence[Log], pieces: Sequence[Piece], found: Survey
+    logs: Sequence[Log], pieces: Sequence[Piece], start_of: Callable[[Piece], Start]
 ) -> tuple[list[Piece], tuple[Start, ...], tuple[tuple[str, str], ...]]:
     """The pieces whose start can be told, their starts, and the logs that have no such piece."""
-    told = [(piece, start) for piece in pieces if (start := find_start(piece, found)).is_told]
+    told = [(piece, start) for piece in pieces if (start := start_of(piece)).is_told]
     used, loaded = {piece.log for piece, _ in told}, {piece.log for piece in pieces}
     untold = "its start state cannot be told from its voltage; state it with --log-soc"
     left_out = [

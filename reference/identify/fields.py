@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,14 +13,27 @@ from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.grid import corners
 
 
+class Link(Protocol):
+    """How a field's values at a table's nodes become the table."""
+
+    @property
+    def is_fixed(self) -> bool: ...
+
+    def value_and_slope(self, unknown: Array) -> tuple[Array, Array]: ...
+
+
 class Bounds(NamedTuple):
     """Maps an unknown to a positive value: its logarithm mid-range, flattening towards the ends."""
 
     low: float
     high: float
 
+    @property
+    def is_fixed(self) -> bool:
+        return self.low == self.high
+
     def value_and_slope(self, unknown: Array) -> tuple[Array, Array]:
-        if self.low == self.high:
+        if self.is_fixed:
             return np.full_like(unknown, self.low), np.zeros_like(unknown)
         middle, reach = self._middle_and_reach()
         squashed = np.tanh((unknown - middle) / reach)
@@ -28,7 +41,7 @@ class Bounds(NamedTuple):
         return value, value * (1.0 - squashed**2)
 
     def unknown(self, value: ArrayLike) -> Array:
-        if self.low == self.high:
+        if self.is_fixed:
             return np.zeros(np.shape(value))
         middle, reach = self._middle_and_reach()
         share = (np.log(np.maximum(value, self.low)) - middle) / reach

@@ -12,6 +12,7 @@ from ldecm.reference.identify import priors
 from ldecm.reference.identify.campaign import Campaign
 from ldecm.reference.identify.fields import thinned
 from ldecm.reference.identify.kernel import Kernel
+from ldecm.reference.identify.machinery import part_of
 from ldecm.reference.identify.optimiser import minimise
 from ldecm.reference.identify.problem import Problem
 from ldecm.reference.identify.replay import Electrical
@@ -62,8 +63,8 @@ def fit_tables(
     done = 0.0
     for stage in _STAGES:
         tables = [
-            priors.table_field(belief, axes, found.capacity_ah, stage.is_coarse)
-            for belief in priors.beliefs(found, depletion and stage.depletes)
+            (priors.table_field(belief, axes, found.capacity_ah, stage.is_coarse), belief.bounds)
+            for belief in priors.beliefs(found.resistance_ohm, depletion and stage.depletes)
         ]
         unknowns = Unknowns(axes, tables, ocv_guess, ocv_fields, shifts)
         minimum = minimise(
@@ -72,7 +73,7 @@ def fit_tables(
             rounds=stage.rounds,
             steps=stage.steps,
             tolerance=_SETTLED_GAIN,
-            on_round=lambda part, done=done, share=stage.share: progress(done + part * share),  # type: ignore[misc]
+            on_round=part_of(progress, done, stage.share),
         )
         earlier, done = (unknowns, minimum.unknowns), done + stage.share
     if not minimum.last_gain < _UNCONVERGED_GAIN:

@@ -5,8 +5,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from ldecm.reference.identify.fields import slot_matrix
 from ldecm.reference.identify.kernel import Int32s, Slots
+from ldecm.reference.identify.lookup import Lookup
 from ldecm.reference.identify.step_function import INPUTS, STATES, row_function
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.scan import scan
@@ -20,7 +23,29 @@ def _all_rows(rows: int) -> Any:
     return row_function().mapaccum(rows)
 
 
+def _around(lookup: Lookup, soc: Array) -> tuple[csr_array, csr_array, Array]:
+    """The matrices that look rows up at the SOC knots below and above, and the upper's share."""
+    cells, stride = lookup.soc_cells, lookup.nodes_per_soc
+    place = np.clip(soc, 0.0, 1.0) * cells
+    cell = np.minimum(place.astype(np.intp), cells - 1)[:, None]
+    low, high = (
+        slot_matrix(lookup.nodes + knot * stride, lookup.weights, (cells + 1) * stride)
+        for knot in (cell, cell + 1)
+    )
+    return low, high, place[:, None] - cell
+
+
 class InterpretedKernel:
+    def look_up(self, lookup: Lookup, soc: Array, table: Array) -> tuple[Array, Array]:
+        low, high, share = _around(lookup, soc)
+        below, above = low @ table, high @ table
+        slope = lookup.soc_cells * (soc == np.clip(soc, 0.0, 1.0))[:, None]
+        return below + share * (above - below), slope * (above - below)
+
+    def spread(self, lookup: Lookup, soc: Array, by_values: Array) -> Array:
+        low, high, share = _around(lookup, soc)
+        return np.asarray(low.T @ ((1.0 - share) * by_values) + high.T @ (share * by_values))
+
     def forward(self, inputs: Array, given: Array) -> tuple[Array, Array]:
         rows = len(inputs)
         following, seen = np.empty((rows, STATES)), np.empty((rows, STATES + 1))

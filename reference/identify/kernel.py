@@ -13,12 +13,15 @@ import cffi
 import numpy as np
 from numpy.typing import NDArray
 
+from ldecm.reference.identify.lookup import Lookup
 from ldecm.reference.identify.step_function import GIVEN, INPUTS, STATES, row_function
 from ldecm.reference.model.arithmetic import Array
 
 Int32s = NDArray[np.int32]
 _MOST_SLOTS = 4096
 _DECLARATIONS = """
+void look_up(int, int, int, int, int, int *, double *, double *, double *, double *, double *);
+void spread(int, int, int, int, int, int *, double *, double *, double *, double *);
 void forward(int, double *, double *, double *, double *);
 void backward(int, double *, double *, double *);
 int number_unknowns(long, int *, double *, int *, int *);
@@ -36,6 +39,12 @@ class Slots(NamedTuple):
 
 
 class Kernel(Protocol):
+    def look_up(self, lookup: Lookup, soc: Array, table: Array) -> tuple[Array, Array]:
+        """Each row's values from a table with a line for each node, and their slopes by SOC."""
+
+    def spread(self, lookup: Lookup, soc: Array, by_values: Array) -> Array:
+        """From a cost's derivative by those values to its derivative by the table."""
+
     def forward(self, inputs: Array, given: Array) -> tuple[Array, Array]:
         """What `row_function` sees in each row, and its Jacobians, starting from rest."""
 
@@ -54,6 +63,19 @@ class CompiledKernel:
         self._ffi: Any = cffi.FFI()
         self._ffi.cdef(_DECLARATIONS)
         self._library: Any = self._ffi.dlopen(str(library_path))
+
+    def look_up(self, lookup: Lookup, soc: Array, table: Array) -> tuple[Array, Array]:
+        values, slopes = np.zeros((2, len(soc), table.shape[1]))
+        self._call(
+            "look_up", *lookup.nodes.shape, table.shape[1], *lookup, soc, table, values, slopes
+        )
+        return values, slopes
+
+    def spread(self, lookup: Lookup, soc: Array, by_values: Array) -> Array:
+        columns, by_values = by_values.shape[1], np.ascontiguousarray(by_values)
+        by_table = np.zeros(((lookup.soc_cells + 1) * lookup.nodes_per_soc, columns))
+        self._call("spread", *lookup.nodes.shape, columns, *lookup, soc, by_values, by_table)
+        return by_table
 
     def forward(self, inputs: Array, given: Array) -> tuple[Array, Array]:
         seen = np.empty((len(inputs), STATES + 1))

@@ -1,7 +1,7 @@
 """The kernel and the threads that a fit runs on."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -26,3 +26,10 @@ def machinery() -> Iterator[Machinery]:
     # Threaded BLAS sums in an order that depends on the cores, and the model would too.
     with threadpool_limits(1), ThreadPoolExecutor(cores) as executor:
         yield Machinery(compiled or InterpretedKernel(), executor, [] if compiled else slow)
+
+
+def part_of(
+    progress: Callable[[float], None], done: float, share: float
+) -> Callable[[float], None]:
+    """Reports a step's own progress as its share of the whole."""
+    return lambda fraction: progress(done + fraction * share)

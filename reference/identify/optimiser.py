@@ -14,6 +14,7 @@ from ldecm.reference.model.arithmetic import Array
 
 _SUFFICIENT_FALL = 1e-4
 _BACKTRACKS = 8
+_LEAST_TRUST = 0.02
 _MOST_DAMPING = 100.0
 _FIRST_DAMPING = 30.0
 
@@ -89,10 +90,10 @@ def _descend(
 ) -> tuple[Minimum, float]:
     """Also gives the share of the first step that could be taken, which steers the damping."""
     cost, gradient = objective.cost_and_gradient(unknowns)
-    first_cost, first_length = cost, 1e-3
+    first_cost, first_length, trust = cost, 1e-3, 1.0
     history: list[tuple[Array, Array]] = []
     for number in range(steps):
-        direction = -_apply_inverse(history, solve, gradient)
+        direction = -_apply_inverse(history, solve, trust, gradient)
         slope = float(direction @ gradient)
         length = 1.0 / max(float(np.max(np.abs(direction) / objective.step_scale)), 1.0)
         for _ in range(_BACKTRACKS):
@@ -108,19 +109,21 @@ def _descend(
         step, turn = length * direction, new_gradient - gradient
         if step @ turn > 1e-3 * abs(length * slope):
             history.append((step, turn))
+            # How far the matrix's step should go, by the curvature that this one met.
+            trust = float(np.clip((step @ turn) / (turn @ solve(turn)), _LEAST_TRUST, 1.0))
         unknowns, cost, gradient = unknowns + step, new_cost, new_gradient
         first_length = length if number == 0 else first_length
     return Minimum(unknowns, cost, 1.0 - cost / first_cost if first_cost else 0.0), first_length
 
 
 def _apply_inverse(
-    history: list[tuple[Array, Array]], solve: Callable[[Array], Array], vector: Array
+    history: list[tuple[Array, Array]], solve: Callable[[Array], Array], trust: float, vector: Array
 ) -> Array:
     shares = []
     for step, turn in reversed(history):
         shares.append((step @ vector) / (step @ turn))
         vector = vector - shares[-1] * turn
-    vector = solve(vector)
+    vector = trust * solve(vector)
     for (step, turn), share in zip(history, reversed(shares), strict=True):
         vector = vector + (share - (turn @ vector) / (step @ turn)) * step
     return vector

@@ -54,7 +54,7 @@ class Piece:
     def sample_charge_ah(self) -> Array:
         return np.interp(self.time_s, self.edges_s, self.charge_ah)
 
-    @property
+    @cached_property
     def rest_voltage_v(self) -> float | None:
         if not self.resting:
             return None

@@ -1,4 +1,7 @@
-"""What is believed of a cell before its logs are fitted: bounds, typical values, smoothness."""
+"""What is believed of a cell before its logs are fitted: bounds, typical values, smoothness.
+
+Everything scales with the cell's own resistance and capacity, so one setting serves all cells.
+"""
 
 from typing import NamedTuple
 
@@ -8,78 +11,98 @@ from ldecm.reference.identify.fields import Bounds, Field, Prior, smooth, thinne
 from ldecm.reference.identify.survey import OCV_SOC, Survey
 from ldecm.reference.model.arithmetic import Array
 
+Axes = tuple[Array, Array, Array]
+
+# Over these distances a parameter may change freely; current counts as asinh(rate / 2).
+_SOC_LENGTH, _LENGTH_K, _RATE_LENGTH = 0.25, 40.0, 1.5
+_COARSE_KNOTS = (6, 3, 4)
+_OCV_SD_V, _OCV_RIPPLE_SD_V = 0.01, 0.003
+_CAPACITY_SD = 0.02
+
 
 class Belief(NamedTuple):
     typical: float
     bounds: Bounds
-    # Of the logarithm.
-    sd: float
-    # At most this many knots along SOC, temperature and current.
-    knots: tuple[int, int, int]
+    # Of the logarithm's level.
+    sd: float = 1.0
+    # Along SOC, temperature and current: at most this many knots, and the variance as a share
+    # of the level's.
+    knots: tuple[int, int, int] = (1, 1, 1)
+    variances: tuple[float, float, float] = (0.3, 0.5, 0.3)
 
 
-def beliefs(found: Survey, depletion: bool) -> list[Belief]:
-    ohm = found.resistance_ohm
+def beliefs(ohm: float, depletion: bool) -> list[Belief]:
+    """One for each table input of `step_function.INPUTS`, for a cell of this resistance.
+
+    The RC pairs are kept nearly linear in current. They stand for diffusion, which is linear, and
+    only so does what they remember of a cruise carry over into a hover.
+    """
     resistances = Bounds(ohm / 100.0, ohm * 60.0)
-    law = [
+    pairs = [
+        Belief(0.8 * ohm, resistances, 0.5, (11, 4, 6)),
+        Belief(0.3 * ohm, resistances, 0.5, (21, 3, 4), (0.3, 0.5, 0.03)),
+        Belief(0.5 * ohm, resistances, 0.5, (21, 3, 4), (0.3, 0.5, 0.01)),
+        Belief(12.0, Bounds(1.0, 60.0), 0.4, (4, 3, 3), (0.03, 0.5, 0.01)),
+        Belief(200.0, Bounds(40.0, 2000.0), 0.4, (4, 3, 3), (0.03, 0.5, 0.01)),
+    ]
+    if not depletion:
+        return pairs + [Belief(value, Bounds(value, value)) for value in (0.0, 0.0, 1.0, 0.1, 10.0)]
+    return [
+        *pairs,
         Belief(0.03 * ohm, Bounds(ohm * 1e-4, ohm * 3.0), 0.7, (6, 4, 5)),
         Belief(0.02, Bounds(5e-4, 0.5), 0.7, (6, 4, 5)),
         Belief(0.25, Bounds(0.02, 2.0), 0.3, (11, 4, 6)),
-        Belief(0.08, Bounds(0.004, 0.3), 1.0, (1, 1, 1)),
-        Belief(8.0, Bounds(1.0, 200.0), 1.0, (1, 1, 1)),
-    ]
-    if not depletion:
-        fixed = (0.0, 0.0, 1.0, 0.1, 10.0)
-        law = [Belief(value, Bounds(value, value), 1.0, (1, 1, 1)) for value in fixed]
-    return [
-        Belief(0.8 * ohm, resistances, 0.5, (11, 4, 6)),
-        Belief(0.3 * ohm, resistances, 0.5, (21, 4, 6)),
-        Belief(0.5 * ohm, resistances, 0.5, (21, 4, 6)),
-        Belief(7.0, Bounds(1.0, 40.0), 0.4, (6, 3, 4)),
-        Belief(100.0, Bounds(20.0, 1500.0), 0.4, (6, 3, 4)),
-        *law,
+        Belief(0.15, Bounds(0.004, 0.3)),
+        Belief(8.0, Bounds(1.0, 200.0)),
     ]
 
 
-def table_field(
-    belief: Belief, axes: tuple[Array, Array, Array], capacity_ah: float, coarse: bool
-) -> tuple[Field, Bounds]:
-    most = np.minimum(belief.knots, (6, 3, 4)) if coarse else belief.knots
-    soc, temperature_c, current_a = (thinned(a, n) for a, n in zip(axes, most, strict=True))
-    rate = current_a / capacity_ah
-    covariances = (
-        belief.sd**2 * (1.0 + 0.3 * smooth(soc, 0.25)),
-        1.0 + 0.5 * smooth(temperature_c, 40.0),
-        1.0 + 0.3 * smooth(np.arcsinh(rate / 2.0), 1.5),
+def table_field(belief: Belief, axes: Axes, capacity_ah: float, is_coarse: bool) -> Field:
+    most = np.minimum(belief.knots, _COARSE_KNOTS) if is_coarse else belief.knots
+    soc, temperature_c, current_a = (thinned(axis, n) for axis, n in zip(axes, most, strict=True))
+    correlations = (
+        smooth(soc, _SOC_LENGTH),
+        smooth(temperature_c, _LENGTH_K),
+        smooth(np.arcsinh(current_a / capacity_ah / 2.0), _RATE_LENGTH),
     )
-    mean = np.full(len(soc) * len(temperature_c) * len(rate), belief.bounds.unknown(belief.typical))
-    return Field((soc, temperature_c, current_a), Prior(mean, covariances)), belief.bounds
+    first, *others = (1.0 + v * c for v, c in zip(belief.variances, correlations, strict=True))
+    size = len(soc) * len(temperature_c) * len(current_a)
+    mean = np.full(size, belief.bounds.unknown(belief.typical))
+    return Field((soc, temperature_c, current_a), Prior(mean, (belief.sd**2 * first, *others)))
+
+
+def change_field(axes: Axes, capacity_ah: float, sd: float) -> Field:
+    """The logarithm of the factor by which an update changes a table."""
+    belief = Belief(1.0, Bounds(0.5, 2.0), sd, (11, 4, 5), (1.0, 1.0, 1.0))
+    return table_field(belief, axes, capacity_ah, is_coarse=False)
 
 
 def ocv_fields(found: Survey, temperature_c: Array) -> list[Field]:
     """A correction to the curve at every temperature, and a smaller one that varies with it."""
-
-    # The curve bends fastest at its ends, so they count as further apart.
-    def stretched(soc: Array) -> Array:
-        return np.asarray(soc + 0.15 * np.log(soc + 0.02) - 0.03 * np.log(1.01 - soc))
-
     dense = OCV_SOC[np.r_[0:20, 20:190:2, 190:201]]
-    doubt_v = 0.01 + 2.0 * found.sweep_rate * found.capacity_ah * found.resistance_ohm
+    doubt_v = _OCV_SD_V + 2.0 * found.sweep_rate * found.capacity_ah * found.resistance_ohm
+    shape = doubt_v**2 * _along_curve(dense, 0.3) + _OCV_RIPPLE_SD_V**2 * _along_curve(dense, 0.03)
     ends = 1.0 + 4.0 * np.exp(-dense / 0.04) + np.exp((dense - 1.0) / 0.01)
-    shape = doubt_v**2 * smooth(stretched(dense), 0.3) + 0.003**2 * smooth(stretched(dense), 0.03)
-    fields = [_correction(dense, temperature_c[:1], shape * np.outer(ends, ends), np.eye(1))]
+    fields = [_correction(dense, temperature_c[:1], shape * np.outer(ends, ends))]
     if len(temperature_c) > 1:
         sparse = OCV_SOC[np.r_[0, 2, 4, 8, 12, 16, 22, 30:200:10, 196, 200]]
-        ends = 1.0 + 4.0 * np.exp(-sparse / 0.08)
-        shape = 0.01**2 * smooth(stretched(sparse), 0.25) * np.outer(ends, ends)
+        sd_v = _OCV_SD_V * (1.0 + 4.0 * np.exp(-sparse / 0.08))
         # Capacity differs between tests at different temperatures, if only through ageing.
-        stretch_v = (
-            0.02 * (1.0 - sparse) * np.gradient(np.interp(sparse, OCV_SOC, found.ocv_v), sparse)
-        )
-        shape += np.outer(stretch_v, stretch_v) * smooth(stretched(sparse), 0.5)
-        fields.append(_correction(sparse, temperature_c, shape, smooth(temperature_c, 40.0)))
+        slope_v = np.gradient(np.interp(sparse, OCV_SOC, found.ocv_v), sparse)
+        stretch_v = _CAPACITY_SD * (1.0 - sparse) * slope_v
+        shape = np.outer(sd_v, sd_v) * _along_curve(sparse, 0.25)
+        shape += np.outer(stretch_v, stretch_v) * _along_curve(sparse, 0.5)
+        fields.append(_correction(sparse, temperature_c, shape))
     return fields
 
 
-def _correction(soc: Array, temperature_c: Array, *covariances: Array) -> Field:
-    return Field((soc, temperature_c), Prior(np.zeros(len(soc) * len(temperature_c)), covariances))
+def _along_curve(soc: Array, length: float) -> Array:
+    """The curve bends fastest at its ends, so points there count as further apart."""
+    return smooth(soc + 0.15 * np.log(soc + 0.02) - 0.03 * np.log(1.01 - soc), length)
+
+
+def _correction(soc: Array, temperature_c: Array, covariance_v2: Array) -> Field:
+    prior = Prior(
+        np.zeros(len(soc) * len(temperature_c)), (covariance_v2, smooth(temperature_c, _LENGTH_K))
+    )
+    return Field((soc, temperature_c), prior)

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from ldecm.reference.identify.campaign import Campaign
 from ldecm.reference.identify.kernel import Int32s, Kernel, Slots
-from ldecm.reference.identify.lookup import Looked, Lookup, with_rises, without_rises
+from ldecm.reference.identify.lookup import Lookup
 from ldecm.reference.identify.rows import Rows
 from ldecm.reference.identify.unknowns import Unknowns
 from ldecm.reference.identify.weights import Weights
@@ -42,9 +42,10 @@ class _Chunk(NamedTuple):
 
 
 class _Played(NamedTuple):
-    shift_soc: Array
-    table: Looked
-    ocv: Looked
+    soc: Array
+    seen_soc: Array
+    # Of each row's inputs, by SOC.
+    slopes: Array
     jacobians: Array
     error_v: Array
     cost: float
@@ -59,11 +60,11 @@ class Problem:
         unknowns: Unknowns,
         kernel: Kernel,
         executor: Executor,
+        max_ohm: float | None = None,
     ) -> None:
-        self._given, self._weights = campaign.given(), weights
+        self._given, self._weights = campaign.given(max_ohm), weights
         self._unknowns, self._kernel, self._executor = unknowns, kernel, executor
         self.step_scale = unknowns.step_scale
-        self._soc_knots = len(unknowns.axes[0]), len(unknowns.ocv_axes[0])
         rows, bounds = campaign.rows, campaign.rows.bounds
         targets = np.linspace(0, len(rows), 2 * max(round(len(rows) / _ROWS_PER_CHUNK / 2), 1) + 1)
         cuts = np.unique(bounds[np.searchsorted(bounds, targets)])
@@ -75,33 +76,31 @@ class Problem:
         def share(chunk: _Chunk) -> tuple[float, Array, Array, Array]:
             played = play(chunk)
             by_inputs = self._kernel.backward(played.jacobians, played.stiffness * played.error_v)
-            by_table, by_soc = played.table.pull_back(by_inputs[:, :-1])
-            by_ocv, by_seen_soc = played.ocv.pull_back(by_inputs[:, -1:])
-            return played.cost, by_table, by_ocv, chunk.shifts.T @ (by_soc + by_seen_soc)
+            return (
+                played.cost,
+                self._kernel.spread(chunk.table, played.soc, by_inputs[:, :-1]),
+                self._kernel.spread(chunk.ocv, played.seen_soc, by_inputs[:, -1:]),
+                chunk.shifts.T @ np.einsum("kc,kc->k", by_inputs, played.slopes),
+            )
 
         cost, by_table, by_ocv, by_shifts = (
             reduce(add, terms)
             for terms in zip(*self._executor.map(share, self._chunks), strict=True)
         )
         prior_cost, gradient = self._unknowns.prior_cost_and_gradient(z)
-        gradient += self._unknowns.pull_back(
-            z,
-            without_rises(by_table, self._soc_knots[0]),
-            without_rises(by_ocv, self._soc_knots[1]),
-            by_shifts,
-        )
+        gradient += self._unknowns.pull_back(z, by_table, by_ocv, by_shifts)
         return (cost + prior_cost if np.isfinite(gradient).all() else np.inf), gradient
 
     def curvature(self, z: Array) -> Array:
         play = self._player(z)
-        slopes = with_rises(self._unknowns.table(z)[1], self._soc_knots[0])
+        _, node_slopes = self._unknowns.table(z)
 
         def pieces() -> Iterator[tuple[Array, Array, Slots]]:
             for chunk in self._chunks:
                 played, rows = play(chunk), chunk.rows
-                soc = chunk.soc + played.shift_soc
+                row_slopes, _ = self._kernel.look_up(chunk.table, played.soc, node_slopes)
                 owners, unknowns, weights = self._unknowns.slots(
-                    rows, soc, chunk.table.at(slopes, soc).values, played.ocv.slopes_by_soc[:, 0]
+                    rows, played.soc, row_slopes, played.slopes[:, -1]
                 )
                 for first, end in pairwise(rows.bounds):
                     part = slice(first, end)
@@ -123,38 +122,32 @@ class Problem:
         return _Chunk(
             part=part,
             rows=rows,
-            table=Lookup(unknowns.axes, (rows.temperature_c, rows.current_a)),
-            ocv=Lookup(unknowns.ocv_axes, (rows.temperature_c,)),
+            table=Lookup.of(unknowns.axes, (rows.temperature_c, rows.current_a)),
+            ocv=Lookup.of(unknowns.ocv_axes, (rows.temperature_c,)),
             soc=campaign.soc[part],
             seen_soc=campaign.seen_soc[part],
             shifts=unknowns.shifts.matrix(rows),
         )
 
     def _player(self, z: Array) -> Callable[[_Chunk], _Played]:
-        tables = with_rises(self._unknowns.table(z)[0], self._soc_knots[0])
-        ocvs_v = with_rises(self._unknowns.ocv_v(z)[:, None], self._soc_knots[1])
+        table, ocv_table_v = self._unknowns.table(z)[0], self._unknowns.ocv_v(z)[:, None]
         corrections = self._unknowns.corrections(z)
 
         def play(chunk: _Chunk) -> _Played:
             shift_soc = chunk.shifts @ corrections
-            table = chunk.table.at(tables, chunk.soc + shift_soc)
-            ocv = _continued(chunk.ocv, ocvs_v, chunk.seen_soc + shift_soc)
-            inputs = np.hstack([table.values, ocv.values])
+            soc, seen_soc = chunk.soc + shift_soc, chunk.seen_soc + shift_soc
+            values, slopes = self._kernel.look_up(chunk.table, soc, table)
+            ocv_v, ocv_slope_v = self._kernel.look_up(chunk.ocv, seen_soc, ocv_table_v)
+            # Beyond its ends the curve goes on rising, or nothing would draw a stray start back.
+            beyond = (seen_soc - np.clip(seen_soc, 0.0, 1.0))[:, None]
+            inputs = np.hstack([values, ocv_v + _SLOPE_BEYOND_V * beyond])
+            slopes = np.hstack([slopes, ocv_slope_v + _SLOPE_BEYOND_V * (beyond != 0.0)])
             seen, jacobians = self._kernel.forward(inputs, self._given[chunk.part])
             error_v = seen[:, 0] - chunk.rows.voltage_v
             cost, stiffness = self._weights.cost_and_stiffness(error_v, chunk.part)
-            return _Played(shift_soc, table, ocv, jacobians, error_v, cost, stiffness)
+            return _Played(soc, seen_soc, slopes, jacobians, error_v, cost, stiffness)
 
         return play
-
-
-def _continued(lookup: Lookup, ocvs_v: Array, soc: Array) -> Looked:
-    """Beyond its ends the curve goes on rising, or nothing would draw a stray start back."""
-    ocv = lookup.at(ocvs_v, soc)
-    beyond = soc - np.clip(soc, 0.0, 1.0)
-    ocv.values[:, 0] += _SLOPE_BEYOND_V * beyond
-    ocv.slopes_by_soc[beyond != 0.0] = _SLOPE_BEYOND_V
-    return ocv
 
 
 def _map_lazily(

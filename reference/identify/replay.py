@@ -7,7 +7,7 @@ import numpy as np
 from ldecm.reference.identify.campaign import Campaign
 from ldecm.reference.identify.kernel import Kernel
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.equations import Depletion, Parameters, State
+from ldecm.reference.model.equations import Ageing, Depletion, Parameters, State, aged
 from ldecm.reference.model.maps import OpenCircuit, ParameterMap
 
 
@@ -30,9 +30,13 @@ class Replay(NamedTuple):
     parameters: Parameters
 
 
-def replay(campaign: Campaign, fitted: Electrical, kernel: Kernel) -> Replay:
+def replay(
+    campaign: Campaign, fitted: Electrical, kernel: Kernel, ageing: Ageing | None = None
+) -> Replay:
+    """`ageing` comes on top of each piece's own."""
     rows, depletion = campaign.rows, fitted.depletion
     parameters = fitted.maps.at(campaign.soc + fitted.shift_soc, rows.temperature_c, rows.current_a)
+    parameters = aged(parameters, ageing or Ageing())
     seen_soc = campaign.seen_soc + fitted.shift_soc
     ocv_v = fitted.ocv.at(seen_soc, rows.temperature_c)
     constants = np.broadcast_to(depletion[:2], (len(rows), 2))

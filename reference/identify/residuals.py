@@ -16,6 +16,7 @@ from ldecm.reference.model.cell import Noise
 _LONGEST_COUNTED_S = 10.0
 # A log is unexplained if its typical error is above this many volts plus this share of its drop.
 _UNEXPLAINED_V, _UNEXPLAINED_SHARE = 0.03, 0.15
+_UNFITTED_ALLOWANCE = 1.5
 _LAG_S = 30.0
 
 
@@ -31,6 +32,7 @@ def row_counts(campaign: Campaign) -> Array:
     """How much each row counts in a figure. A long recharge is not what the model is for."""
     rows = campaign.rows
     is_recharge = rows.recharged_ah() > 0.04 * campaign.found.capacity_ah
+    is_recharge |= np.minimum.reduceat(rows.current_a, rows.bounds[:-1])[rows.piece] >= 0.0
     return np.minimum(rows.seen_for_s, _LONGEST_COUNTED_S) * np.where(is_recharge, 1e-3, 1.0)
 
 
@@ -73,6 +75,20 @@ def check_explained(errors: list[LogError]) -> None:
         f"of a faulty test: the model that follows the other {len(errors) - len(unexplained)} is "
         f"off by {1e3 * worst.rmse_v:.0f} mV here; fit them apart or leave them out"
     )
+
+
+def check_same_cell(errors: list[LogError]) -> None:
+    """For logs that the model was not fitted on, and so may follow less well."""
+    worst = max(errors, key=lambda error: error.excess)
+    if not worst.excess <= _UNFITTED_ALLOWANCE:
+        raise InputError(
+            f"{worst.log.source}: this looks like a log of a different cell: the model is off by "
+            f"{1e3 * worst.rmse_v:.0f} mV"
+        )
+
+
+def overall_rmse_v(errors: list[LogError]) -> float:
+    return float(np.sqrt(np.mean([error.rmse_v**2 for error in errors])))
 
 
 def estimate_noise(campaign: Campaign, played: Replay) -> Noise:

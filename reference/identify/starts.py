@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ldecm.reference.identify.pieces import Piece
-from ldecm.reference.identify.survey import FULL_SCATTER_V, OCV_SOC, Survey, step_resistance_ohm
+from ldecm.reference.identify.survey import FULL_SCATTER_V, OCV_SOC, Curve, step_resistance_ohm
 
 Evidence = Literal["stated", "rest", "full charge", "full", "load"]
 
@@ -27,7 +27,7 @@ class Start(NamedTuple):
         return 2.0 * self.sd <= _WIDEST_DOUBT_SOC
 
 
-def find_start(piece: Piece, found: Survey) -> Start:
+def find_start(piece: Piece, found: Curve, *, gave_the_curve: bool = False) -> Start:
     if piece.stated_soc is not None:
         return Start(piece.stated_soc, 0.0, "stated")
     moved = piece.charge_ah / found.capacity_ah
@@ -44,7 +44,7 @@ def find_start(piece: Piece, found: Survey) -> Start:
     low, soc, high = np.interp(ocv_v + doubt_v * np.array([-1.0, 0.0, 1.0]), found.ocv_v, OCV_SOC)
     # The charge that went in and out has to fit into the cell.
     low, soc, high = np.clip([low, soc, high], min(-moved.min(), 1.0), 1.0)
-    if piece is found.sweep:
+    if gave_the_curve:
         return Start(float(min(soc, 1.0 - moved.max())) if soc < 0.97 else 1.0, 0.0, "rest")
     evidence: Evidence = "load" if piece.rest_voltage_v is None else "rest"
     return Start(
@@ -52,7 +52,7 @@ def find_start(piece: Piece, found: Survey) -> Start:
     )
 
 
-def _charged_full_at(piece: Piece, found: Survey) -> float | None:
+def _charged_full_at(piece: Piece, found: Curve) -> float | None:
     """By how much SOC had moved when a charge tapered off at the full voltage, if one did."""
     moved = piece.sample_charge_ah / found.capacity_ah
     is_full = (

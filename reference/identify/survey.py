@@ -17,14 +17,19 @@ _SLOW_RATE = 0.125
 # Rest voltages after a full charge scatter by about this much.
 FULL_SCATTER_V = 0.04
 _PAST_EMPTY_SHARE = 0.02
+_MOST_KEPT_BACK = 1.15
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Curve:
     capacity_ah: float
     # At `OCV_SOC`.
     ocv_v: Array
     resistance_ohm: float
+
+
+@dataclass(frozen=True, eq=False)
+class Survey(Curve):
     # The discharge that gave the curve, and its mean rate.
     sweep: Piece
     sweep_rate: float
@@ -67,6 +72,9 @@ def survey(pieces: Sequence[Piece], resistance_ohm: float) -> Survey:
     out_ah, ocv_v = _extended(out_ah * deepest_ah / out_ah[-1], ocv_v, pieces, resistance_ohm)
     capacity_ah = float(out_ah[-1])
     if rate > _SLOW_RATE:
+        # A charge may have begun from a deeper discharge than any that was logged.
+        refilled_ah = max(float(piece.charge_ah.max()) for piece in pieces)
+        capacity_ah = float(np.clip(refilled_ah, capacity_ah, _MOST_KEPT_BACK * capacity_ah))
         capacity_ah /= 1.0 - OCV_SOC[1]
     curve_v = np.interp((1.0 - OCV_SOC) * capacity_ah, out_ah, ocv_v)
     return Survey(capacity_ah, curve_v, resistance_ohm, sweep, rate)

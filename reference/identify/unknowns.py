@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import block_diag, hstack
 
-from ldecm.reference.identify.fields import Bounds, Field, Prior, lookup_matrix, node_positions
+from ldecm.reference.identify.fields import Field, Link, Prior, lookup_matrix, node_positions
 from ldecm.reference.identify.kernel import Slots
 from ldecm.reference.identify.rows import Rows
 from ldecm.reference.identify.shifts import Shifts
@@ -29,14 +29,14 @@ class Unknowns:
     def __init__(
         self,
         axes: tuple[Array, Array, Array],
-        tables: Sequence[tuple[Field, Bounds]],
+        tables: Sequence[tuple[Field, Link]],
         ocv_guess: OpenCircuit,
         ocv_fields: Sequence[Field],
         shifts: Shifts,
     ) -> None:
         self.axes, self.ocv_axes = axes, (ocv_guess.soc, ocv_guess.temperature_c)
         self.shifts = shifts
-        self._bounds = [bounds for _, bounds in tables]
+        self._links = [link for _, link in tables]
         self._fields = [*(field for field, _ in tables), *ocv_fields]
         self._priors = [field.prior for field in self._fields]
         self._priors.append(Prior(np.zeros(len(shifts.sd_soc)), (np.diag(shifts.sd_soc**2),)))
@@ -58,7 +58,7 @@ class Unknowns:
         """The unknowns of an earlier, coarser stage, on these knots."""
         guess = self.first_guess()
         for number, (field, old) in enumerate(zip(self._fields, earlier._fields, strict=True)):
-            if number >= _OCV or earlier._bounds[number] == self._bounds[number]:
+            if number >= _OCV or earlier._links[number] == self._links[number]:
                 values = z[earlier._parts[number]].reshape([len(axis) for axis in old.knots])
                 guess[self._parts[number]] = interpolate(
                     old.knots, values, node_positions(field.knots)
@@ -68,8 +68,8 @@ class Unknowns:
 
     def table(self, z: Array) -> tuple[Array, Array]:
         """Each node's inputs, and their slopes by the field's value there."""
-        at_nodes = (self._to_nodes @ z[: self._ocv_part.start]).reshape(len(self._bounds), -1)
-        pairs = [b.value_and_slope(at) for b, at in zip(self._bounds, at_nodes, strict=True)]
+        at_nodes = (self._to_nodes @ z[: self._ocv_part.start]).reshape(len(self._links), -1)
+        pairs = [link.value_and_slope(at) for link, at in zip(self._links, at_nodes, strict=True)]
         values, slopes = np.ascontiguousarray(np.transpose(pairs, (1, 2, 0)))
         return values, slopes
 
@@ -89,7 +89,7 @@ class Unknowns:
         around: dict[tuple[bytes, ...], tuple[Indices, Array]] = {}
         owners, unknowns, weights = [], [], []
         for number, (field, part) in enumerate(zip(self._fields, self._parts, strict=False)):
-            if number < _OCV and self._bounds[number].low == self._bounds[number].high:
+            if number < _OCV and self._links[number].is_fixed:
                 continue
             key = tuple(axis.tobytes() for axis in field.knots)
             if key not in around:
@@ -102,7 +102,7 @@ class Unknowns:
             weights.append(shares * table_slopes[:, [number]] if number < _OCV else shares)
         corrections, shares = self.shifts.slots(rows)
         return Slots(
-            np.array([*owners, _OCV, _OCV], dtype=np.int32),
+            np.array(owners + [_OCV] * shares.shape[1], dtype=np.int32),
             np.hstack([*unknowns, corrections + self._parts[-1].start]).astype(np.int32, order="C"),
             np.ascontiguousarray(np.hstack([*weights, shares * ocv_slope_v[:, None]])),
         )

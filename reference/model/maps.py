@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,13 @@ from numpy.typing import ArrayLike
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import Parameters
 from ldecm.reference.model.grid import interpolate, locate_one
+
+
+class AlongCurrent(NamedTuple):
+    """The parameters at one SOC and temperature. The power solver asks for R0 alone, and often."""
+
+    r0_ohm: Callable[[float], float]
+    parameters: Callable[[float], Parameters]
 
 
 class ParameterMap(Protocol):
@@ -25,8 +32,8 @@ class ParameterMap(Protocol):
     def at(self, soc: ArrayLike, temperature_c: ArrayLike, current_a: ArrayLike) -> Parameters:
         """Arrays of parameters for arrays of points."""
 
-    def along_current(self, soc: float, temperature_c: float) -> Callable[[float], Parameters]:
-        """Floats, quickly: the power solver asks for several currents at one state."""
+    def along_current(self, soc: float, temperature_c: float) -> AlongCurrent:
+        """The same for one state, in plain floats."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,20 +66,25 @@ class Tables:
         values = interpolate(self.axes, self.values, (soc, temperature_c, current_a))
         return Parameters(*np.moveaxis(values, -1, 0))
 
-    def along_current(self, soc: float, temperature_c: float) -> Callable[[float], Parameters]:
+    def along_current(self, soc: float, temperature_c: float) -> AlongCurrent:
         soc_knots, temperature_knots, current_knots = self._knots
         s0, s1, s = locate_one(soc_knots, soc)
         t0, t1, t = locate_one(temperature_knots, temperature_c)
-        table = self.values
-        rows = (1.0 - s) * ((1.0 - t) * table[s0, t0] + t * table[s0, t1])
-        rows += s * ((1.0 - t) * table[s1, t0] + t * table[s1, t1])
+        block = self.values[s0 : s1 + 1, t0 : t1 + 1]
+        shares = [a * b for a in (1.0 - s, s)[: s1 - s0 + 1] for b in (1.0 - t, t)[: t1 - t0 + 1]]
+        rows = np.dot(shares, block.reshape(len(shares), -1)).reshape(block.shape[2:])
+        ohms: list[float] = rows[:, 0].tolist()
+
+        def r0_ohm(current_a: float) -> float:
+            i0, i1, i = locate_one(current_knots, current_a)
+            return ohms[i0] + i * (ohms[i1] - ohms[i0])
 
         def at_current(current_a: float) -> Parameters:
             i0, i1, i = locate_one(current_knots, current_a)
             pairs = zip(rows[i0].tolist(), rows[i1].tolist(), strict=True)
             return Parameters(*[low + i * (high - low) for low, high in pairs])
 
-        return at_current
+        return AlongCurrent(r0_ohm, at_current)
 
     @cached_property
     def _knots(self) -> list[list[float]]:

@@ -49,38 +49,40 @@ def solve_current_a(
     return None
 
 
-def parameters_by_current(
-    model: CellModel, soc: float, temperature_c: float
-) -> Callable[[float], Parameters]:
-    fresh = model.maps.along_current(soc, temperature_c)
-    if model.ageing == _NEW:
-        return fresh
-    return lambda current_a: equations.aged(fresh(current_a), model.ageing)
+class Source:
+    """A cell in one state, before its current is known."""
+
+    def __init__(
+        self, model: CellModel, state: State, temperature_c: float, ageing: Ageing
+    ) -> None:
+        self._state, self._temperature_c, self._ageing = state, temperature_c, ageing
+        self._along = model.maps.along_current(state.soc, temperature_c)
+        self._ocv_v = model.ocv.at_one(state.soc, temperature_c)
+        self.unloaded_v: float = self._ocv_v + state.v1_v + state.v2_v
+
+    def resistance_ohm(self, current_a: float) -> float:
+        r0_ohm = self._along.r0_ohm(current_a) * self._ageing.resistance_factor
+        return float(r0_ohm + self._state.r_ld_ohm)
+
+    def loaded(self, current_a: float) -> Operating:
+        parameters = self._along.parameters(current_a)
+        if self._ageing != _NEW:
+            parameters = equations.aged(parameters, self._ageing)
+        voltage_v = equations.terminal_voltage_v(self._state, parameters, self._ocv_v, current_a)
+        return Operating(self._state, self._temperature_c, parameters, current_a, voltage_v)
 
 
 def at_current(model: CellModel, state: State, temperature_c: float, current_a: float) -> Operating:
-    parameters = parameters_by_current(model, state.soc, temperature_c)(current_a)
-    ocv_v = model.ocv.at_one(state.soc, temperature_c)
-    voltage_v = equations.terminal_voltage_v(state, parameters, ocv_v, current_a)
-    return Operating(state, temperature_c, parameters, current_a, voltage_v)
+    return Source(model, state, temperature_c, model.ageing).loaded(current_a)
 
 
 def at_power(
     model: CellModel, state: State, temperature_c: float, power_w: float
 ) -> Operating | None:
     """None if the cell cannot give this power."""
-    parameters_at = parameters_by_current(model, state.soc, temperature_c)
-    ocv_v = model.ocv.at_one(state.soc, temperature_c)
-    current_a = solve_current_a(
-        ocv_v + state.v1_v + state.v2_v,
-        lambda trial_a: parameters_at(trial_a).r0_ohm + state.r_ld_ohm,
-        power_w,
-    )
-    if current_a is None:
-        return None
-    parameters = parameters_at(current_a)
-    voltage_v = equations.terminal_voltage_v(state, parameters, ocv_v, current_a)
-    return Operating(state, temperature_c, parameters, current_a, voltage_v)
+    source = Source(model, state, temperature_c, model.ageing)
+    current_a = solve_current_a(source.unloaded_v, source.resistance_ohm, power_w)
+    return None if current_a is None else source.loaded(current_a)
 
 
 def next_state(model: CellModel, state: State, held: Operating, dt_s: float) -> State:
