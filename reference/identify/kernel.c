@@ -6,6 +6,48 @@
 #define COLUMNS (STATES + INPUTS)
 #define JACOBIAN ((STATES + 1) * COLUMNS)
 
+/* The SOC cell of a row, how far into it the row lies, and that share's slope by SOC. */
+static int locate(double soc, int cells, double *share, double *slope)
+{
+    double place = soc > 0.0 ? (soc < 1.0 ? soc : 1.0) * cells : 0.0;
+    int cell = place < cells ? (int)place : cells - 1;
+    *share = place - cell;
+    *slope = soc >= 0.0 && soc <= 1.0 ? cells : 0.0;
+    return cell;
+}
+
+void look_up(int rows, int corners, int columns, int cells, int stride, const int *nodes,
+             const double *weights, const double *soc, const double *table,
+             double *restrict values, double *restrict slopes)
+{
+    for (long k = 0; k < rows; k++, values += columns, slopes += columns) {
+        double share, slope;
+        long first = (long)locate(soc[k], cells, &share, &slope) * stride;
+        for (long e = k * corners; e < (k + 1) * corners; e++) {
+            const double *low = table + (first + nodes[e]) * columns, *high = low + stride * columns;
+            for (int c = 0; c < columns; c++) {
+                values[c] += weights[e] * (low[c] + share * (high[c] - low[c]));
+                slopes[c] += weights[e] * slope * (high[c] - low[c]);
+            }
+        }
+    }
+}
+
+void spread(int rows, int corners, int columns, int cells, int stride, const int *nodes,
+            const double *weights, const double *soc, const double *restrict by_values,
+            double *by_table)
+{
+    for (long k = 0; k < rows; k++, by_values += columns) {
+        double share, slope;
+        long first = (long)locate(soc[k], cells, &share, &slope) * stride;
+        for (long e = k * corners; e < (k + 1) * corners; e++) {
+            double *low = by_table + (first + nodes[e]) * columns, *high = low + stride * columns;
+            for (int c = 0; c < columns; c++) low[c] += weights[e] * (1.0 - share) * by_values[c];
+            for (int c = 0; c < columns; c++) high[c] += weights[e] * share * by_values[c];
+        }
+    }
+}
+
 void forward(int rows, const double *inputs, const double *given, double *seen, double *jacobians)
 {
     double state[STATES] = {0.0}, following[STATES], work[WORK];
