@@ -42,6 +42,10 @@ def command(file: str, as_json: bool, read_options: "ReadOptions") -> None:
 
 
 def _summary(log: "Log") -> dict[str, object]:
+    # A constant ambient temperature is the chamber's setting.
+    is_ambient_measured = log.ambient_c is not None and bool(
+        log.ambient_c.min() < log.ambient_c.max()
+    )
     return {
         "format": log.format,
         "rows": len(log.time_s),
@@ -51,6 +55,6 @@ def _summary(log: "Log") -> dict[str, object]:
         # Adding 0 turns -0.0 into 0.0.
         "current_min_a": float(log.current_a.min()) + 0.0,
         "current_max_a": float(log.current_a.max()) + 0.0,
-        "has_temperature": log.temperature_c is not None,
+        "has_temperature": log.temperature_c is not None or is_ambient_measured,
         "notes": list(log.notes),
     }

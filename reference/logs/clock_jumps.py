@@ -28,6 +28,9 @@ def follow_other_clocks(clock: Clock) -> None:
         by_date_s[by_date_s < 0] = np.nan
     own_s, longest_s = clock.lengths_s(odd), np.fmax(by_step_s + 0.01, by_date_s + slack_s)
     wrong = np.isfinite(longest_s) & ((own_s < 0) | (own_s > 2 * longest_s))
+    # Stamps are coarse, so an interval like its neighbours is the better value if it fits them.
+    like_s = _less_whole_hours(clock, odd)[1]
+    by_date_s = np.where(np.abs(like_s - by_date_s) < slack_s / 2, like_s, by_date_s)
     lengths_s = np.where(np.isnan(by_step_s), by_date_s, by_step_s)
     clock.resize(odd[wrong], lengths_s[wrong], "the clock jumps and was set by the other clocks")
 
@@ -123,7 +126,8 @@ def _voltage_would_have_moved(clock: Clock, gaps: Indices, voltage_v: Series) ->
     expected_v = np.minimum(*slopes) * clock.lengths_s(gaps)
     is_steady = np.abs(around(clock.load, gaps)).max(axis=1) < 0.05 * np.abs(clock.load[gaps])
     moved_v = np.abs(voltage_v[gaps + 1] - voltage_v[gaps])
-    return np.logical_and(is_steady, expected_v > 0.02 + 10 * moved_v)
+    would_have: Mask = is_steady & (expected_v > 0.02 + 10 * moved_v)
+    return would_have
 
 
 def _refuse_large_charge(clock: Clock, gaps: Indices) -> None:

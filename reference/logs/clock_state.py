@@ -19,6 +19,7 @@ HOUR_S = 3600.0
 _SHORTEST_GAP_S = 20.0
 _GAP_RATIO = 10.0
 _NEIGHBOURS = 5
+_OFFSETS: Indices = np.array([n for n in range(-_NEIGHBOURS, _NEIGHBOURS + 1) if n])
 
 
 def falls_and_gaps(time_s: Series) -> tuple[Indices, Indices]:
@@ -38,7 +39,7 @@ def falls_and_gaps(time_s: Series) -> tuple[Indices, Indices]:
 
 def around(series: Series, intervals: Indices) -> Series:
     """The changes over the intervals on either side of each of these; 0 past the ends."""
-    starts = intervals[:, None] + [n for n in range(-_NEIGHBOURS, _NEIGHBOURS + 1) if n]
+    starts: Indices = intervals[:, None] + _OFFSETS
     changes: Series = series.take(starts + 1, mode="clip") - series.take(starts, mode="clip")
     return changes
 
@@ -98,7 +99,8 @@ class Clock:
             return np.zeros(len(intervals), bool)
         change_v = np.abs(self.voltage_v[intervals + 1] - self.voltage_v[intervals])
         usual_v = np.sort(np.abs(around(self.voltage_v, intervals)), axis=1)[:, -2]
-        return np.less_equal(change_v, 2 * usual_v + 1e-3)
+        runs_on: Mask = change_v <= 2 * usual_v + 1e-3
+        return runs_on
 
     def note(self, intervals: Indices, what: str) -> None:
         if len(intervals):

@@ -52,7 +52,9 @@ def join_steps(clock: Clock) -> None:
 def _restarts(clock: Clock) -> Indices:
     falls, time_s = clock.falls, clock.time_s
     is_named = clock.column.role == "step_time"
-    if not len(falls) and not is_named:
+    # Neware's `Time` is a step clock, but a table that only looks like Neware's may mean the total.
+    is_certain = is_named and "step" in clock.column.label.casefold()
+    if not len(falls) and not is_certain:
         return falls
     first_s = time_s[falls + 1]
     interval_s = np.maximum(time_s.take(falls + 2, mode="clip") - first_s, clock.usual_s)
@@ -61,9 +63,9 @@ def _restarts(clock: Clock) -> Indices:
     if clock.step_starts is not None:
         # After a short step the clock restarts without falling.
         starts = np.flatnonzero(clock.step_starts)
-        if is_named or 2 * at_a_step.sum() > max(len(starts), 2):
+        if is_certain or 2 * at_a_step.sum() > max(len(starts), 0 if is_named else 2):
             return np.union1d(starts, falls[from_zero])
-    if is_named:
+    if is_certain or (is_named and from_zero.all()):
         return falls
     # Not every step shows in the current: constant voltage takes over smoothly.
     is_step_clock = from_zero.all() and 2 * at_a_step.sum() >= len(falls)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from ldecm.reference.errors import InputError
@@ -26,19 +26,26 @@ class Vocabulary:
         self.dimensions = {role: dimension for role, dimension, _ in rows if dimension}
         self.meaning = lru_cache(maxsize=4096)(self._meaning)
 
+    @cached_property
+    def _patterns(self) -> list[re.Pattern[str]]:
+        def unit(dimension: str | None) -> str:
+            # Arbin numbers a channel after its unit.
+            number = r"\d*" if dimension == "temperature" else ""
+            return f"(?:(?:in)?({units.pattern(dimension)}){number})?" if dimension else "()"
+
+        return [re.compile(f"(?:{names}){unit(dimension)}") for _, dimension, names in self._rows]
+
     def _meaning(self, label: str) -> tuple[str, str | None, int] | None:
-        word = units.squash(label) if len(label) < 80 else ""
+        # BioLogic's |I| and |Ewe| are the amplitudes of an impedance test.
+        word = units.squash(label) if len(label) < 80 and "|" not in label else ""
         if not word or word.isdigit():
             return None
-        if label.strip() == "T":
-            word = "temp"
-        for rank, (role, dimension, names) in enumerate(self._rows):
-            unit = f"(?:in)?(?P<unit>{units.pattern(dimension)})" if dimension else "(?!)"
-            if match := re.fullmatch(f"(?:{names})(?:{unit})?", word):
-                spelling = match.groupdict().get("unit")
+        for rank, pattern in enumerate(self._patterns):
+            if match := pattern.fullmatch("temp" if label.strip() == "T" else word):
+                role, dimension, _ = self._rows[rank]
                 return (
                     role,
-                    units.parse(dimension, spelling) if dimension and spelling else None,
+                    units.parse(dimension, match[1]) if dimension and match[1] else None,
                     rank,
                 )
         return None
@@ -61,7 +68,7 @@ class Vocabulary:
             meaning = self.meaning(label)
             if meaning and meaning[0] not in named and position not in chosen.values():
                 found.append(Column(position, label.strip(), *meaning))
-        return sorted(found, key=lambda column: column.rank)
+        return sorted(found, key=lambda column: (column.rank, column.unit is None))
 
     def _unit_of(self, label: str, role: str) -> str | None:
         if role not in self.dimensions:
@@ -86,7 +93,7 @@ def _position(labels: Sequence[str], name: str) -> int | None:
 def only_best(source: str, columns: Sequence[Column], role: str) -> Column | None:
     """The best column for a role; a tie is a doubt that the user must settle."""
     rivals = [column for column in columns if column.role == role]
-    if len(rivals) > 1 and rivals[0].rank == rivals[1].rank:
+    if len(rivals) > 1 and (rivals[0].rank, rivals[0].unit) == (rivals[1].rank, rivals[1].unit):
         first, second = rivals[:2]
         raise InputError(
             f"{source}: both {first.label!r} (column {first.position + 1}) and {second.label!r} "
@@ -109,6 +116,10 @@ _CELL = "(?:cell|batt?|battery|terminal|measured|actual)"
 _CHANNEL = r"(?:[at]|ch|tu)?\d*"
 _TEMP = "(?:temperature|temperatur|temp|温度)"
 _AROUND = "(?:ambient|amb|chamber|oven|room|air|env|environment|environmental|ev|umgebungs?)"
+_ANY_TEMPERATURE = (
+    "(?!.*(?:circuit|cpu|board|cool|set|target|limit|max|min|av[eg]|start|end|rate|dt|diff|delta))"
+    "(?=.*(?:(?<!at)temp(?!o|s$)|deg[cf]$)).*?(?=deg[cf]|celsius|kelvin|fahrenheit|$)"
+)
 _CAPACITY = "(?:capacity|capacitance|cap|q|ah|amphours)"
 
 LOG_COLUMNS = Vocabulary(
@@ -121,10 +132,10 @@ LOG_COLUMNS = Vocabulary(
     ("date", None, r"(?:absolute|abs|real|sys|system)time(?:hminsms|y+m+d+h+m+s+)?|date|datum"),
     ("date", "time", "unixtime|epoch(?:time)?(?:utc)?|timestamp"),
     ("current", "current", f"{_CELL}?current(?:measured)?|cur|curr|strom|courant|corriente|电流"),
-    ("current", "current", f"i{_CELL}?|(?=[mu]?amp(?:s|eres?)$)"),
+    ("current", "current", f"i{_CELL}?|(?=[mu]?amp(?:s|eres?)$|ma$)"),
     ("current", "current", "(?:pack|load)current|currentload"),
     ("voltage", "voltage", f"{_CELL}?voltage(?:measured)?|[euv]{_CELL}|spannung|tension|电压"),
-    ("voltage", "voltage", "(?=m?volts$)|vol|volt|potential|eweece|[uv]"),
+    ("voltage", "voltage", "(?=m?volts$|mv$)|vol|volt|potential|eweece|[uv]"),
     ("voltage", "voltage", "ewe|packvoltage"),
     ("power", "power", f"{_CELL}?power|leistung|puissance|功率|p|(?=[km]?watts?$)"),
     ("ambient", "temperature", f"{_AROUND}{_TEMP}{_CHANNEL}|(?:{_TEMP}|t){_AROUND}|ambient"),
@@ -132,6 +143,8 @@ LOG_COLUMNS = Vocabulary(
     ("temperature", "temperature", f"(?:{_TEMP}|t)(?:{_CELL}|surface|surf){_CHANNEL}"),
     ("temperature", "temperature", rf"(?:aux|auxiliary|log)?\d*{_TEMP}{_CHANNEL}|t\d+"),
     ("temperature", "temperature", r"auxch(?:tu)?\d*t|(?:tc|thermocouple)\d+|t(?=(?:deg)?[cfk]$)"),
+    ("ambient", "temperature", f"(?=.*(?:ambient|chamber|oven|room)){_ANY_TEMPERATURE}"),
+    ("temperature", "temperature", _ANY_TEMPERATURE),
     ("aux", "temperature", r"aux\d+"),
     ("time", "time", "t|(?=(?:seconds|minutes|hours)$)"),
     (

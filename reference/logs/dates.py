@@ -73,11 +73,12 @@ def excel_duration(seconds: Series) -> Series | None:
     start = np.fmin.reduce(seconds, initial=np.inf)
     if not start < _EXCEL_1904_S + 366 * DAY_S:
         return None
-    if start >= _EXCEL_1904_S:
-        return (seconds - _EXCEL_1904_S).round(6)
-    elapsed = seconds - _EXCEL_ZERO_S
-    # Excel counts a 29 February 1900.
-    return np.round(np.where(elapsed >= 60 * DAY_S, elapsed + DAY_S, elapsed), 6)
+    is_1904 = start >= _EXCEL_1904_S
+    elapsed: Series = seconds - (_EXCEL_1904_S if is_1904 else _EXCEL_ZERO_S)
+    if not is_1904:
+        # Excel counts a 29 February 1900.
+        elapsed[elapsed >= 60 * DAY_S] += DAY_S
+    return elapsed.round(6)
 
 
 def _days(year: Series, month: Series, day: Series) -> Series:

@@ -17,7 +17,7 @@ _COMMENT = re.compile(r"\s*(?:#(?!\d|##+(?:\W*\d|$)|[A-Z/0]+[!?]|N/?[AV]\b)|[~%]
 
 
 def is_comment(text: str) -> bool:
-    return _COMMENT.match(text) is not None
+    return _COMMENT.match(text[:200]) is not None
 
 
 def split_lines(text: str) -> list[str]:

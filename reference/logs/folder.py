@@ -28,10 +28,11 @@ def read_logs(
 ) -> LogSet:
     given = [Path(path) for path in paths]
     files = [file for path in given for file in _walk(path, set())]
+    named = set(given)
     alike: dict[tuple[float, ...], list[Log]] = {}
     logs, skipped = [], []
     for done, file in enumerate(files, start=1):
-        result = _read(file, options, is_named=file in given, is_alone=len(files) == 1)
+        result = _read(file, options, is_named=file in named, is_alone=len(files) == 1)
         if isinstance(result, Log):
             rivals = alike.setdefault(_fingerprint(result), [])
             if original := next((log for log in rivals if _is_copy(log, result)), None):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ldecm.reference.errors import InputError
-from ldecm.reference.logs import families, units
+from ldecm.reference.logs import families, limits, units
 from ldecm.reference.logs.columns import LOG_COLUMNS, Column
 from ldecm.reference.logs.options import ReadOptions
 
@@ -76,7 +76,10 @@ def find_layout(rows: Sequence[Row], starts: Iterable[int], options: ReadOptions
     best, best_merit = None, (False, 0)
     for index in starts:
         labels = rows[index]
-        if len(labels) < 2 or sum(map(starts_as_number, labels)) > len(labels) / 2:
+        if (
+            not 2 <= len(labels) <= limits.COLUMNS
+            or sum(map(starts_as_number, labels)) > len(labels) / 2
+        ):
             continue
         if len(LOG_COLUMNS.columns(labels, options.columns)) < 2:
             continue
@@ -93,8 +96,10 @@ def find_layout(rows: Sequence[Row], starts: Iterable[int], options: ReadOptions
 
 def numbered_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:
     """The layout of a table without a header, whose columns the user gave by position."""
-    for index, row in enumerate(rows[:_ROWS_TO_FIRST_RECORD]):
-        layout = describe([f"column {n + 1}" for n in range(len(row))], options, index)
+    for index, row in enumerate(rows[:_ROWS_TO_FIRST_RECORD] if options.columns else ()):
+        layout = describe(
+            [f"column {n + 1}" for n in range(len(row[: limits.COLUMNS]))], options, index
+        )
         if layout.score >= 2 and is_record(row, layout):
             return layout
     return None
@@ -130,7 +135,7 @@ def _with_units_below(layout: Layout, below: Sequence[Row]) -> Layout:
         if dimension and position < len(row) and (is_units_row or beside == ["units"]):
             unit = units.parse(dimension, row[position])
             found |= is_units_row and unit is not None
-            if is_units_row and unit is None and re.search(r"[\[(].*\w", row[position]):
+            if is_units_row and unit is None and re.search(r"[\[(].*\w", row[position][:80]):
                 unit = row[position].strip()
             column = column._replace(unit=column.unit or unit)
         if column.role == "aux" and column.unit in units.names("temperature"):

@@ -5,11 +5,13 @@ from ldecm.reference.errors import InputError
 FILE_BYTES = 16 * 2**30
 UNPACKED_BYTES = 2 * 2**30
 LINE_BYTES = 2**20
+COLUMNS = 2000
 ROWS = 50_000_000
 SHEET_CELLS = 100_000_000
 PREAMBLE_LINES = 2000
 # Plans and flight lists are read whole.
 SMALL_FILE_BYTES = 16 * 2**20
+SMALL_FILE_ROWS = 100_000
 
 
 def check_bytes(source: str, what: str, size: int, limit: int) -> None:
@@ -18,6 +20,7 @@ def check_bytes(source: str, what: str, size: int, limit: int) -> None:
         raise InputError(f"{source}: {what} is over the limit of {amount}")
 
 
-def check_rows(source: str, rows: int) -> None:
-    if rows > ROWS:
-        raise InputError(f"{source}: has more rows than the limit of {ROWS:,}")
+def check_rows(source: str, rows: int, limit: int | None = None) -> None:
+    limit = limit or ROWS
+    if rows > limit:
+        raise InputError(f"{source}: has more rows than the limit of {limit:,}")

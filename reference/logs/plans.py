@@ -24,6 +24,7 @@ _COLUMNS = Vocabulary(
     ("phase", None, "segment|leg|stage"),
     ("phase", None, "name"),
 )
+_FOOTER_ROWS = 200
 _CLOCK = re.compile(r"(?:(\d{4}-\d\d-\d\d) )?(\d{1,6}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
 # Without a unit, smaller values than these could as well be minutes and kilowatts.
 _SURELY_SECONDS, _SURELY_WATTS = 120.0, 10.0
@@ -50,17 +51,18 @@ def _phase_entries(table: SmallTable, notes: list[str]) -> list[Entry]:
     """Leaves out a total, and remarks under the last phase."""
     entries = list(table.entries())
     notes += [f"line {line} is a comment and was dropped" for line in table.comments_with_numbers()]
-    while entries and _is_footer(entries[-1], entries[:-1]):
+    while entries and len(notes) < _FOOTER_ROWS and _is_footer(entries):
         notes.append(f"line {entries.pop().line} is a total or a remark and was dropped")
     return entries
 
 
-def _is_footer(entry: Entry, above: list[Entry]) -> bool:
+def _is_footer(entries: list[Entry]) -> bool:
+    entry = entries[-1]
     filled = [cell.strip() for cell in entry.cells if cell.strip()]
     if entry.is_total:
         if not entry.text("power") or not entry.text("duration"):
             return True
-        total = sum(_duration(each)[0] for each in above)
+        total = sum(_duration(each)[0] for each in entries[:-1])
         return math.isclose(_duration(entry)[0], total, rel_tol=1e-3)
     # A lone word is more likely a phase whose numbers were forgotten.
     is_sentence = len(filled) == 1 and (len(filled[0].split()) > 2 or ":" in filled[0])

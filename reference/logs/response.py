@@ -10,7 +10,8 @@ from ldecm.reference.logs.log import Series
 _ENOUGH_STEPS = 500
 _STEP_SHARE = 0.2
 _LAG_ROWS = 2
-_NOISE_V = 1e-3
+_ROWS_TO_SHOW_NOISE = 20
+_LEAST_ANSWER_V = 1e-3
 
 
 class Steps(NamedTuple):
@@ -30,6 +31,14 @@ class Steps(NamedTuple):
         return scan.middle(np.abs(self.voltage_v / self.current))
 
 
+def noise_v(current: Series, voltage_v: Series) -> float:
+    """How far the voltage usually moves from row to row while the current holds."""
+    before, after = scan.sample(current[:-1]), scan.sample(current[1:])
+    holds = np.abs(after - before) <= 0.1 * np.abs(after)
+    changes_v = np.abs(scan.sample(voltage_v[1:]) - scan.sample(voltage_v[:-1]))[holds]
+    return scan.middle(changes_v) if len(changes_v) >= _ROWS_TO_SHOW_NOISE else 0.0
+
+
 def find_steps(current: Series, voltage_v: Series) -> Steps:
     least = _STEP_SHARE * scan.peak(current)
     found = np.empty(0, np.intp)
@@ -46,7 +55,7 @@ def find_steps(current: Series, voltage_v: Series) -> Steps:
         further = np.minimum(after + 1, len(current) - 1)
         after = np.where(np.abs(current[further] - current[found + 1]) < least / 2, further, after)
     answer_v = voltage_v[after] - voltage_v[before]
-    clear = np.abs(answer_v) > _NOISE_V
+    clear = np.abs(answer_v) > max(_LEAST_ANSWER_V, 3 * noise_v(current, voltage_v))
     return Steps((current[after] - current[before])[clear], answer_v[clear])
 
 

@@ -54,6 +54,9 @@ def inferred(records: Records, column: Column, unit: str, reason: str) -> str:
 def voltage_unit(records: Records, column: Column) -> str:
     values = np.abs(scan.sample(records.values[column]))
     high = float(np.partition(values, len(values) * 9 // 10)[len(values) * 9 // 10])
+    if high > 2 * _HIGHEST_CELL_V:
+        # A half cell in millivolts shows its scale only in its few highest readings.
+        high = max(high, float(np.sort(values)[-4:].min()))
     unit = usual_unit(records, column)
     reads = f"{column.label!r} reads about {high:.4g}"
     if unit is not None and is_forced(records, column):

@@ -67,12 +67,16 @@ def _by_state(records: Records, load: Series) -> tuple[Series, str] | None:
         if not stated > 0.01 * np.abs(load).sum() and not (stated and load.min() >= 0):
             continue
         agreement = float(load @ direction) / stated
+        unsigned_note = f"the current has no sign; it was taken from {column.label!r}"
         discharges_are_positive = load.sum(where=direction < 0) > 0
         if discharges_are_positive and _is_unsigned(load):
             # A row with current in another state, such as a step's end, keeps the last direction.
             last_stated = np.maximum.accumulate(np.where(direction != 0, np.arange(len(load)), 0))
             result = np.where(direction[last_stated] < 0, 0.0 - np.abs(load), load)
-            return result, f"the current has no sign; it was taken from {column.label!r}"
+            return result, unsigned_note
+        if discharges_are_positive and load.sum(where=direction > 0) > 0:
+            # Rows in other states, such as those of a waveform, carry their own sign.
+            return np.where(direction < 0, 0.0 - np.abs(load), load), unsigned_note
         if agreement > _CLEAR_AGREEMENT:
             return load, ""
         if agreement < -_CLEAR_AGREEMENT:
@@ -122,6 +126,7 @@ def _verdict(steps: response.Steps, load: Series, voltage_v: Series, is_likely_r
         return int(drift_v > _CLEAR_DRIFT_V)
     # A small drift the wrong way may be recovery from a heavier load before the log began.
     least_v = _CLEAR_DRIFT_V if drift_v < 0 and is_likely_right else _SOME_DRIFT_V
+    least_v = max(least_v, 10 * response.noise_v(load, voltage_v))
     return int(np.sign(drift_v)) if abs(drift_v) > least_v else 0
 
 

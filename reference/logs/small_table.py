@@ -127,6 +127,7 @@ def _readings(source: str, options: ReadOptions) -> Iterator[tuple[str, list[lis
         yield "", text_rows(source, options.sheet)
         return
     lines = split_lines(read_text(source, limits.SMALL_FILE_BYTES))
+    limits.check_rows(source, len(lines), limits.SMALL_FILE_ROWS)
     limits.check_bytes(source, "the length of a line", max(map(len, lines)), limits.LINE_BYTES)
     for separator in SEPARATORS:
         yield separator, list(split_rows(lines, separator))

@@ -1,5 +1,7 @@
 """Picks the live temperature channel, settles its unit and bridges its dropouts."""
 
+from itertools import groupby
+
 import numpy as np
 
 from ldecm.reference.logs import scales, scan, units
@@ -9,6 +11,8 @@ from ldecm.reference.logs.records import Records
 from ldecm.reference.logs.sorting import counted
 
 _COLDEST_C, _HOTTEST_C = -80.0, 200.0
+# An unplugged sensor stands still at an end of its range.
+_STUCK_BELOW_C, _STUCK_ABOVE_C = -40.0, 85.0
 _KELVIN_RANGE = (220.0, 380.0)
 # Without a unit, a log whose coolest reading lies between these could be in either scale.
 _SURELY_CELSIUS, _SURELY_FAHRENHEIT = 50.0, 65.0
@@ -34,21 +38,28 @@ def temperatures_c(
 
 
 def _best_channel(records: Records, role: str, time_s: Series, keep_zeros: bool) -> Series | None:
-    columns = records.table.layout.having(role)
-    read = {column: _channel(records, column, time_s, keep_zeros) for column in columns}
-    live = {column: result for column, result in read.items() if result is not None}
-    if dead := [repr(column.label) for column in columns if column not in live]:
+    live: dict[Column, tuple[Series, list[str]]] = {}
+    dead: list[str] = []
+    # A channel with a less telling name is looked at only if all the better ones are dead.
+    for _, group in groupby(records.table.layout.having(role), key=lambda column: column.rank):
+        for column in group:
+            if (result := _channel(records, column, time_s, keep_zeros)) is None:
+                dead.append(repr(column.label))
+            else:
+                live[column] = result
+        if live:
+            break
+    if dead:
         shown = ", ".join(dead[:3]) + (", ..." if len(dead) > 3 else "")
         records.notes.append(f"ignored {counted(len(dead), 'dead temperature channel')}: {shown}")
     if not live:
         return None
-    best_rank = min(column.rank for column in live)
-    rivals = [column for column in live if column.rank == best_rank]
-    # Of several sensors, the one on the cell's hot spot matters for the limit.
-    chosen = max(rivals, key=lambda c: np.ptp(live[c][0])) if len(rivals) > 1 else rivals[0]
-    if len(rivals) > 1:
+    chosen = next(iter(live))
+    if len(live) > 1:
+        # Of several sensors, the one on the cell's hot spot matters for the limit.
+        chosen = max(live, key=lambda column: np.ptp(live[column][0]))
         records.notes.append(
-            f"of {len(rivals)} {role} channels, {chosen.label!r} moves most and is used"
+            f"of {len(live)} {role} channels, {chosen.label!r} moves most and is used"
         )
     records.notes += live[chosen][1]
     return live[chosen][0]
@@ -69,6 +80,8 @@ def _channel(
     # Among readings far from 0, an exact 0 is a sensor that did not answer.
     zeros_are_dropouts = bool(len(sample)) and np.abs(sample).min() > 5 and not keep_zeros
     low, high = values.min(), values.max()
+    if low == high and not keep_zeros and not _STUCK_BELOW_C < low < _STUCK_ABOVE_C:
+        return None
     if (
         low >= _COLDEST_C
         and high <= _HOTTEST_C

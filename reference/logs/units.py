@@ -51,7 +51,7 @@ _AT_ZERO_CELSIUS = {"K": 273.15, "degF": 32.0}
 def squash(label: str) -> str:
     """Only the letters and digits of a label, in lower case and without accents."""
     text = label.replace("Â", "").replace("º", "°")
-    text = unicodedata.normalize("NFKD", text).casefold().replace("μ", "u")
+    text = unicodedata.normalize("NFKD", text).casefold().replace("μ", "u").replace("°", "deg")
     # A lost character before a unit may have been a prefix: the unit is then unknown.
     text = re.sub(r"[?\ufffd](?=[avw]h?\b)", "x", text)
     # Remains of a degree sign from an East Asian or DOS code page.

@@ -7,7 +7,7 @@ from ldecm.reference.errors import InputError
 from ldecm.reference.files import StrPath
 from ldecm.reference.logs import limits
 from ldecm.reference.logs.containers import delimited, matlab, neware, parquet, workbook
-from ldecm.reference.logs.containers.guards import check_archive, reading
+from ldecm.reference.logs.containers.guards import reading
 from ldecm.reference.logs.layout import NotALogError
 from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.logs.table import Table
@@ -55,10 +55,8 @@ def _first_bytes(source: str) -> bytes:
 def _open_archive(source: str, options: ReadOptions) -> Table:
     with reading(source, "zip archive"), zipfile.ZipFile(source) as archive:
         names = archive.namelist()
-        is_workbook = any(name.startswith("xl/") or name == "content.xml" for name in names)
-        if not is_workbook and "data.ndc" not in names:
-            raise NotALogError(f"{source}: is an archive, but no workbook or Neware file")
-        check_archive(source, archive)
-    if is_workbook:
+    if any(name.startswith("xl/") or name == "content.xml" for name in names):
         return workbook.open_workbook(source, options)
-    return neware.open_neware(source, ".ndax", options)
+    if "data.ndc" in names:
+        return neware.open_neware(source, ".ndax", options)
+    raise NotALogError(f"{source}: is an archive, but no workbook or Neware file")

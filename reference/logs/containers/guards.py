@@ -1,9 +1,11 @@
 """Keeps other projects' parsers from crashing on, or being swamped by, a bad file."""
 
+import logging
 import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from ldecm.reference.errors import InputError
 from ldecm.reference.logs import limits
@@ -25,7 +27,27 @@ def reading(source: str, kind: str) -> Iterator[None]:
         raise InputError(f"{source}: damaged or unsupported {kind}: {cause!r}") from None
 
 
-def check_archive(source: str, archive: zipfile.ZipFile) -> None:
+@contextmanager
+def quiet(library: str) -> Iterator[None]:
+    """Holds back a library's remarks on columns that are not used."""
+    logger = logging.getLogger(library)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def check_archive(source: str) -> None:
+    """For a file that is unpacked, or else read, into memory as a whole."""
+    limits.check_bytes(source, "the file", Path(source).stat().st_size, limits.UNPACKED_BYTES)
+    if zipfile.is_zipfile(source):
+        with zipfile.ZipFile(source) as archive:
+            _check_members(source, archive)
+
+
+def _check_members(source: str, archive: zipfile.ZipFile) -> None:
     unpacked = sum(member.file_size for member in archive.infolist())
     limits.check_bytes(source, "the unpacked size", unpacked, limits.UNPACKED_BYTES)
     for member in archive.infolist():

@@ -1,49 +1,53 @@
 """Neware's binary files, through fastnda."""
 
-import logging
 import tempfile
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ldecm.reference.logs import limits
-from ldecm.reference.logs.containers.guards import reading
+from ldecm.reference.logs.containers.guards import check_archive, quiet, reading
 from ldecm.reference.logs.families import Family
 from ldecm.reference.logs.layout import describe
 from ldecm.reference.logs.options import ReadOptions
-from ldecm.reference.logs.table import Table, frame_block, record_place
+from ldecm.reference.logs.table import Block, Table, frame_block, record_place
 
 
 def open_neware(source: str, suffix: str, options: ReadOptions) -> Table:
-    if suffix == ".nda":
-        limits.check_bytes(source, "the file", Path(source).stat().st_size, limits.UNPACKED_BYTES)
-    with reading(source, "Neware file"), _fastnda() as fastnda, _named(source, suffix) as path:
+    with (
+        reading(source, "Neware file"),
+        warnings.catch_warnings(record=True) as caught,
+        _fastnda() as fastnda,
+        _named(source, suffix) as path,
+    ):
+        warnings.simplefilter("always")
+        check_archive(source)
         frame = fastnda.read(path, cycle_mode="raw")
     limits.check_rows(source, frame.height)
     layout = replace(describe(frame.columns, options), family=Family("neware"))
-    return Table(
-        source, suffix[1:], layout, lambda at: iter([frame_block(frame, 1, at)]), record_place
-    )
+    is_unverified = any("Unverified" in warning.category.__name__ for warning in caught)
+    notes = ("fastnda has not been verified on this version of the format",) * is_unverified
+
+    def blocks(positions: Sequence[int]) -> Iterator[Block]:
+        yield frame_block(frame, 1, positions)
+
+    return Table(source, suffix[1:], layout, blocks, record_place, notes=notes)
 
 
 @contextmanager
 def _fastnda() -> Iterator[Any]:
-    """The library, without its remarks on cycle numbers and its lasting patch of zlib."""
-    logger = logging.getLogger("fastnda")
-    level, decompress, decompressobj = logger.level, zlib.decompress, zlib.decompressobj
-    logger.setLevel(logging.CRITICAL + 1)
+    """The library, without the patch that its import leaves on zlib."""
+    decompress, decompressobj = zlib.decompress, zlib.decompressobj
     try:
         import fastnda
 
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quiet("fastnda"):
             yield fastnda
     finally:
-        logger.setLevel(level)
         zlib.decompress, zlib.decompressobj = decompress, decompressobj
 
 

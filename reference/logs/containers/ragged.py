@@ -34,7 +34,7 @@ def row_faults(
     if is_open and rows and len(rows[-1]) - 1 in wanted:
         position = len(rows[-1]) - 1
         above = [row[position].strip() for row in rows[-_ROWS_TO_COMPARE:-1] if len(row) > position]
-        if _is_cut(rows[-1][position].strip(), above):
+        if _is_cut(rows[-1][position].strip(), above, layout):
             faults[len(rows) - 1] = f"is cut off in its last cell, {rows[-1][position]!r}"
     return faults
 
@@ -48,18 +48,18 @@ def _decimals(cell: str) -> int:
     return len(re.sub(r"^[^.,]*[.,]?", "", cell))
 
 
-def _is_cut(cell: str, above: Sequence[str]) -> bool:
+def _is_cut(cell: str, above: Sequence[str], layout: Layout) -> bool:
     """Whether the last cell of a file is shorter than those above it can explain."""
     if not above or not all(map(starts_as_number, above)):
         return False
     if not cell or cell[-1] in ".,:eE+-":
         return True
     decimals = set(map(_decimals, above))
-    if (
-        len(decimals) == 1
-        and _decimals(cell) < min(decimals)
-        and (len(above) >= 8 or min(decimals) >= 3)
-    ):
+    is_fixed = len(decimals) == 1 and (len(above) >= 8 or min(decimals) >= 3)
+    # Typed profiles and some cyclers trim zeros, so there one shorter number proves little.
+    may_trim = layout.family.is_cycler or not layout.having("voltage")
+    is_fixed &= not may_trim or any(text.endswith("0") for text in above)
+    if is_fixed and _decimals(cell) < min(decimals):
         return True
     # A writer that trims zeros: a cut shows only as a leap, to the first digits of the value above.
     values = [parse_number(text, "comma" if "," in text else "point") for text in (*above, cell)]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -12,7 +13,7 @@ import polars as pl
 
 from ldecm.reference.errors import InputError
 from ldecm.reference.logs import cells, limits
-from ldecm.reference.logs.containers.guards import reading
+from ldecm.reference.logs.containers.guards import check_archive, quiet, reading
 from ldecm.reference.logs.layout import (
     Layout,
     NotALogError,
@@ -38,10 +39,16 @@ class _Sheet:
     layout: Layout | None
 
 
+@contextmanager
+def _opened(source: str) -> Iterator[fastexcel.ExcelReader]:
+    with reading(source, "workbook"), quiet("fastexcel"):
+        check_archive(source)
+        yield fastexcel.read_excel(Path(source).read_bytes())
+
+
 def text_rows(source: str, name: str | None) -> list[list[str]]:
     """The cells of a small workbook's only sheet, or of the named one."""
-    with reading(source, "workbook"):
-        book = fastexcel.read_excel(Path(source).read_bytes())
+    with _opened(source) as book:
         sheets = {each: _head(book, each, None) for each in _chosen(source, book, name)}
     filled = [each for each, rows in sheets.items() if rows]
     if len(filled) > 1:
@@ -50,9 +57,7 @@ def text_rows(source: str, name: str | None) -> list[list[str]]:
 
 
 def open_workbook(source: str, options: ReadOptions) -> Table:
-    limits.check_bytes(source, "the file", Path(source).stat().st_size, limits.UNPACKED_BYTES)
-    with reading(source, "workbook"):
-        book = fastexcel.read_excel(Path(source).read_bytes())
+    with _opened(source) as book:
         sheets = [_look_at(book, name, options) for name in _chosen(source, book, options.sheet)]
         used, layout = _record_sheets(source, sheets)
         frames = [_body(book, sheet.name, _layout(sheet)) for sheet in used]

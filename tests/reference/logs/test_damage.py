@@ -147,3 +147,8 @@ def test_a_stray_cell_in_a_far_corner_is_refused(tmp_path):
         sheet.write("XFD1048576", 1)
     with pytest.raises(InputError, match="over the limit of 100,000,000 cells"):
         read_log(tmp_path / "far.xlsx")
+
+
+@pytest.mark.parametrize("character", ["#", "(", '"', "1", " ", "1,"])
+def test_a_long_line_of_one_character_does_not_hang(tmp_path, character):
+    assert "line 2" in refusal(tmp_path, [LINES[0], "!" + character * 300_000 + "x", *LINES[1:]])

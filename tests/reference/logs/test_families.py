@@ -197,3 +197,25 @@ def test_a_counter_that_disagrees_with_the_current_is_not_given(tmp_path, count)
 def test_the_counter_tells_what_flowed_while_nothing_was_logged(tmp_path):
     lines = lines_of(bdf() | {"Ah": CHARGE})
     assert read(tmp_path, lines[:20] + lines[145:]).charge_ah[-1] == pytest.approx(CHARGE[-1])
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["Aux_Temperature(℃)_1", "Temp (cell middle)", "MEM01[°C]", "temperature_t1_celsius", "T"],
+)
+def test_the_cell_temperature_among_other_columns(tmp_path, label):
+    others = {"|I|/A": TIME, "Circuit Temperature (°C)": TIME, "Chamber 2 temp": TIME * 0 + 20}
+    log = read(tmp_path, others | {"t/s": TIME, "I/A": CURRENT, "U/V": VOLTAGE, label: TEMPERATURE})
+    assert_is_the_test(log)
+    assert set(log.ambient_c) == {20}
+
+
+def test_a_total_under_the_name_of_newares_step_clock(tmp_path):
+    columns = {
+        "Record ID": RECORD,
+        "Step": STEP,
+        "Time(s)": TIME,
+        "Current(A)": CURRENT,
+        "Voltage(V)": VOLTAGE,
+    }
+    assert_is_the_test(read(tmp_path, columns), temperature=False)

@@ -72,3 +72,9 @@ def test_a_profile_may_be_at_exactly_0_degrees(tmp_path):
 def test_bad_profiles(tmp_path, rows, cause):
     with pytest.raises(InputError, match=cause):
         read_profile(save(tmp_path, "Test Time / s,Current / A\n" + rows))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_voltage_of_mere_noise_does_not_turn_the_sign(tmp_path, seed):
+    noise = np.random.default_rng(seed).uniform(3, 4, len(TIME))
+    assert np.array_equal(read_profile(save(tmp_path, bdf(voltage=noise))).current_a, CURRENT)

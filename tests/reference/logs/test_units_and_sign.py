@@ -151,7 +151,7 @@ def test_unsigned_charge_right_after_discharge_is_not_guessed(tmp_path):
     assert "--sign" in refusal(tmp_path, columns)
 
 
-@pytest.mark.parametrize("dead", [0.0, -2501.7, 9999.0, "", "NaN"])
+@pytest.mark.parametrize("dead", [0.0, -40.0, -2501.7, 9999.0, "", "NaN"])
 def test_a_dead_temperature_channel_is_ignored(tmp_path, dead):
     columns = bdf(temperature=[dead] * len(TIME))
     log = read(tmp_path, columns)
