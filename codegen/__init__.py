@@ -1,1 +1,26 @@
-"""A model to verified C."""
+"""A model to verified C.
+
+Only the names in `__all__` are public. They keep working in every later release.
+"""
+
+from typing import TYPE_CHECKING
+
+from ldecm.reference.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from ldecm.codegen.batch import reserves
+    from ldecm.codegen.export import export_model
+    from ldecm.codegen.folder.generator import generate
+    from ldecm.codegen.proof.verifier import verify
+else:
+    __getattr__ = lazy_names(
+        __name__,
+        {
+            "batch": ("reserves",),
+            "export": ("export_model",),
+            "folder.generator": ("generate",),
+            "proof.verifier": ("verify",),
+        },
+    )
+
+__all__ = ["export_model", "generate", "reserves", "verify"]

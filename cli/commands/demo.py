@@ -1,0 +1,68 @@
+"""`ldecm demo`."""
+
+import shlex
+import zipfile
+from importlib.resources import files
+from pathlib import Path
+
+import click
+
+from ldecm.cli.output import print_notes, progress_bar
+from ldecm.reference.errors import CheckError, InputError
+from ldecm.reference.files import write_folder
+
+_ARCHIVE = "pouch38_simulated.zip"
+_DATA = "pouch38"
+_OUTPUTS = ("cell.json", "flights.png", "c")
+
+
+@click.command()
+@click.option(
+    "-o", "--output", default="demo", show_default=True, metavar="DIR", help="The folder."
+)
+def command(output: str) -> None:
+    """Run the whole chain on a simulated cell: fit, predict flights, generate C, verify it."""
+    from ldecm.codegen import generate, verify
+    from ldecm.codegen.targets.compilers import host_compiler
+    from ldecm.reference import FitOptions, fit, save_model, validate
+    from ldecm.reference.assess.flight_picture import plot_flights
+
+    folder = Path(output)
+    data, (model_path, picture, module) = folder / _DATA, (folder / name for name in _OUTPUTS)
+    for path in (model_path, picture, module):
+        if path.exists() and not data.is_dir():
+            raise InputError(f"{path}: is not from an earlier demo; choose another folder with -o")
+    host_compiler()
+    with files("ldecm.cli").joinpath(_ARCHIVE).open("rb") as file, zipfile.ZipFile(file) as archive:
+        write_folder(data, {name: archive.read(name) for name in archive.namelist()})
+
+    _announce("fit", data / "campaign", "--v-min", 2.75, "--t-max", 65, "-o", model_path)
+    with progress_bar("fitting") as advance_to:
+        fitted = fit(data / "campaign", FitOptions(v_min_v=2.75, t_max_c=65.0), advance_to)
+    model = fitted.model
+    save_model(model, model_path)
+    print_notes(fitted.notes)
+    click.echo(
+        f"A simulated {model.capacity_ah:.1f} Ah pouch cell, from {len(model.origin.logs)} logs"
+    )
+
+    _announce("validate", model_path, data / "flights")
+    validation = validate(model, data / "flights")
+    click.echo("\n".join(validation.headlines()))
+    plot_flights(picture, model, validation, title="Hover reserve of a simulated 38 Ah pouch cell")
+
+    _announce("generate", model_path, "-o", module)
+    made = generate(model, module)
+    click.echo(f"{len(made.files)} files, with {made.table_bytes:,} bytes of tables")
+
+    _announce("verify", module)
+    proof = verify(module)
+    if not proof.passed:
+        raise CheckError("; ".join(proof.failures))
+    click.echo(f"PASSED: bit-equal to the twin and close to the model in {proof.calls:,} calls")
+    click.echo(f"\nLook at {picture} and {module / 'cell.h'}.")
+
+
+def _announce(*words: object) -> None:
+    """The command that does the same as the next step."""
+    click.secho(f"\n$ ldecm {shlex.join(map(str, words))}", bold=True)
