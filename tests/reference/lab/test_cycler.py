@@ -125,6 +125,7 @@ def test_pybamm_runs_the_written_steps():
     assert solution["Voltage [V]"].entries.min() == pytest.approx(2.75, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_command_runs_another_cell_in_a_process(ldecm, tmp_path):
     test = TESTS["discharge_15degC_2C"]
     (tmp_path / "schedule.csv").write_text(schedule_text(Schedule(RATINGS, (test,))))
