@@ -141,11 +141,12 @@ def _run_compiled(
         named = found._asdict() | {"limit": np.array(LIMIT_NAMES)[found.limit]}
         for name in _RESULT.names or ():
             results[name][part] = named[name]
-        return part[found.status == 0]
+        answered: NDArray[np.intp] = part[found.status == 0]
+        return answered
 
     with ThreadPoolExecutor(os.cpu_count()) as threads:
         parts = np.array_split(wanted, 1 + len(wanted) // _FLIGHTS_AT_ONCE)
-        return np.asarray(np.concatenate(list(threads.map(run, parts))))
+        return np.concatenate(list(threads.map(run, parts)))
 
 
 def _run_reference(
