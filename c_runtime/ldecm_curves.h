@@ -48,8 +48,8 @@ LDECM_INLINE int32_t ldecm_extra_growth(int32_t z, uint32_t terms)
 {
     const int32_t coarse = ldecm_down(z, 15u);
     /* The coefficients are 1/7! up to 1/2!, in Q14. */
-    int32_t sum = (terms > 5u) ? 3 : 0;
-    sum = (terms > 4u) ? (23 + ldecm_down(sum * coarse, 14u)) : 0;
+    int32_t sum = (terms > 5u) ? ldecm_down(3 * coarse, 14u) : 0;
+    sum = (terms > 4u) ? (23 + sum) : 0;
     sum = (terms > 3u) ? (137 + ldecm_down(sum * coarse, 14u)) : 0;
     sum = (terms > 2u) ? (683 + ldecm_down(sum * coarse, 14u)) : 0;
     sum = (terms > 1u) ? (2731 + ldecm_down(sum * coarse, 14u)) : 0;

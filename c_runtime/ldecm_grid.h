@@ -49,9 +49,10 @@ LDECM_INLINE uint32_t ldecm_weight_of(uint32_t position)
 /* A position, held to an axis of this many stretches. */
 LDECM_INLINE uint32_t ldecm_within(int32_t position, uint32_t stretches)
 {
+    const uint32_t end = stretches << 16u;
     uint32_t inside = (uint32_t)position;
-    if (LDECM_RARELY(ldecm_index_of(inside) >= stretches)) {
-        inside = (position < 0) ? 0u : ((stretches << 16u) - 1u);
+    if (LDECM_RARELY(inside >= end)) {
+        inside = (position < 0) ? 0u : (end - 1u);
     }
     return inside;
 }

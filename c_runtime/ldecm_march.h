@@ -150,7 +150,10 @@ LDECM_APART uint32_t ldecm_march_judge(ldecm_march_t *march, ldecm_lane_t *lanes
             march->last_step_s = h;
             march->room = room;
             ldecm_march_aim(march, (h > 0.0f) ? next_s : LDECM_FIRST_STEP_S, shortest_s);
-            verdict = is_last ? LDECM_PHASE_OVER : LDECM_MOVED;
+            verdict = LDECM_MOVED;
+            if (is_last) {
+                verdict = LDECM_PHASE_OVER;
+            }
         } else {
             ldecm_march_aim(march, (wanted_s > (0.2f * h)) ? wanted_s : (0.2f * h), shortest_s);
         }

@@ -39,7 +39,7 @@ LDECM_INLINE int32_t ldecm_whole(int64_t sum)
 
 LDECM_INLINE int64_t ldecm_sum_of(int32_t whole)
 {
-    return (int64_t)whole * INT64_C(0x100000000);
+    return (int64_t)whole * INT64_C(4294967296);
 }
 
 #if LDECM_ARITHMETIC == LDECM_DSP
@@ -100,7 +100,7 @@ LDECM_INLINE int32_t ldecm_add_weighted(int32_t sum, int32_t a, uint32_t weight)
 
 #if LDECM_ARITHMETIC == LDECM_SMALL
 
-LDECM_APART int32_t ldecm_scaled(int32_t a, int32_t b)
+LDECM_INLINE int32_t ldecm_scaled(int32_t a, int32_t b)
 {
     const uint32_t a_low = ldecm_lower_half((uint32_t)a);
     const uint32_t b_low = ldecm_lower_half((uint32_t)b);

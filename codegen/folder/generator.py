@@ -14,7 +14,7 @@ from ldecm.reference.model.cell import CellModel
 
 # On a 32-bit core. No compiler is at hand to ask, so tests hold these against the real ones.
 _STATE_BYTES = 80
-_RESERVE_BYTES = 264
+_RESERVE_BYTES = 268
 _CODE_BYTES = 8000
 _STACK_BYTES = 256
 

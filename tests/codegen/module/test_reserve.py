@@ -1,0 +1,136 @@
+"""The reserve as a C caller sees it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ldecm.codegen.targets.host import LIMIT_NAMES, HostModule
+from ldecm.codegen.twin.stepper import Status
+from ldecm.reference.model.cell import Limits
+from ldecm.reference.model.equations import State
+from ldecm.reference.model.reserve import predict_reserve
+from tests.codegen.modules import Cell, model_with_everything, small_model
+
+MODEL = model_with_everything()
+PLAN = [(30.0, -600.0), (300.0, -200.0), (20.0, -600.0)]
+YEAR_S = 3.2e7
+
+
+@pytest.fixture(scope="module")
+def module():
+    return HostModule.of_model(MODEL)
+
+
+def assert_agrees(module, model, soc, plan, power_w, temperature_c=25.0):
+    cell = Cell(module, soc, temperature_c)
+    assert cell.reserve(plan, power_w, temperature_c, temperature_c) == Status.OK
+    found = cell.result
+    expected = predict_reserve(model, State(soc), plan, power_w, temperature_c, temperature_c)
+    assert found.reserve_s == pytest.approx(expected.reserve_s, abs=0.25)
+    assert found.conservative_s == pytest.approx(expected.conservative_s or 0.0, abs=0.25)
+    assert found.limit_time_s == pytest.approx(expected.limit_time_s, abs=0.5)
+    assert found.plan_completed == expected.plan_completed
+    assert LIMIT_NAMES[found.limit] == expected.limit
+    return found
+
+
+@pytest.mark.parametrize(
+    ("soc", "plan", "power_w", "temperature_c", "limit"),
+    [
+        (0.9, PLAN, -500.0, 25.0, "voltage"),
+        (0.9, PLAN, 500.0, 25.0, "voltage"),
+        (0.9, [], -700.0, 62.0, "temperature"),
+        (0.9, [], -1050.0, 25.0, "current"),
+        (0.9, PLAN, -1e4, 25.0, "power"),
+        (0.2, [(YEAR_S, -300.0)], -500.0, 25.0, "voltage"),
+        (0.5, [(0.0, -1e9), (YEAR_S, 0.0), (200.0, 100.0)], -500.0, 25.0, "voltage"),
+    ],
+)
+def test_each_limit_is_found_as_in_float64(module, soc, plan, power_w, temperature_c, limit):
+    found = assert_agrees(module, MODEL, soc, plan, power_w, temperature_c)
+    assert LIMIT_NAMES[found.limit] == limit
+
+
+def test_an_empty_cell_ends_the_reserve():
+    model = replace(small_model(heats=False), limits=Limits(v_min_v=2.0, t_max_c=65.0))
+    found = assert_agrees(HostModule.of_model(model), model, 0.1, [], -100.0)
+    assert LIMIT_NAMES[found.limit] == "empty"
+
+
+@settings(max_examples=25)
+@given(
+    soc=st.floats(0.3, 1.0),
+    plan=st.lists(st.tuples(st.floats(0.0, 200.0), st.floats(-700.0, 50.0)), max_size=4),
+    power_w=st.floats(-900.0, -300.0),
+    temperature_c=st.floats(5.0, 50.0),
+)
+def test_any_flight_agrees_with_float64(module, soc, plan, power_w, temperature_c):
+    assert_agrees(module, MODEL, soc, plan, power_w, temperature_c)
+
+
+def test_a_dip_to_the_limit_is_not_stepped_over():
+    # A cold cell sags, warms itself and recovers.
+    model = small_model(depletes=False, temperatures_c=(-30, -10, 10, 45))
+    module = HostModule.of_model(model)
+    fails_w, passes_w = -900.0, -300.0
+    for _ in range(12):
+        power_w = (fails_w + passes_w) / 2.0
+        completed = predict_reserve(model, State(0.8), [(150.0, power_w)], -900, -30, -30)
+        fails_w, passes_w = (fails_w, power_w) if completed.plan_completed else (power_w, passes_w)
+    found = module.reserves(
+        [[(150.0, 1.002 * fails_w)], [(150.0, 0.998 * passes_w)]], -1, 0.8, -30, -30
+    )
+    assert found.plan_completed.tolist() == [False, True]
+
+
+def test_leaving_the_data_is_reported(module):
+    found = module.reserves([PLAN, PLAN], -400.0, 0.9, [20.0, -10.0], [20.0, -10.0])
+    assert found.outside_data.tolist() == [False, True]
+
+
+def test_slices_give_the_same_answer_and_none_before(module):
+    whole, sliced = Cell(module), Cell(module)
+    whole.reserve(PLAN, -500.0)
+    assert sliced.reserve(PLAN, -500.0, function="cell_reserve_start") == Status.OK
+    sliced.step(-300.0)
+    slices = 0
+    while not sliced.result.finished:
+        assert sliced.result.reserve_s == 0.0
+        assert sliced.lib.cell_reserve_continue(sliced.result, 3) == Status.OK
+        slices += 1
+    assert slices > 10
+    assert sliced.result.reserve_s == whole.result.reserve_s > 0.0
+
+
+@pytest.mark.parametrize(
+    ("plan", "power_w", "temperature_c", "status"),
+    [
+        (PLAN, 0.0, 25.0, Status.RANGE),
+        (PLAN, -1e-30, 25.0, Status.RANGE),
+        (PLAN, math.nan, 25.0, Status.NOT_FINITE),
+        (PLAN, -500.0, math.inf, Status.NOT_FINITE),
+        (PLAN, -500.0, -3e38, Status.RANGE),
+        ([*PLAN, (-1.0, 0.0)], -500.0, 25.0, Status.RANGE),
+        ([*PLAN, (1.0, math.nan)], -500.0, 25.0, Status.NOT_FINITE),
+    ],
+)
+def test_bad_input_changes_nothing(module, plan, power_w, temperature_c, status):
+    cell = Cell(module)
+    before = cell.memory
+    assert cell.reserve(plan, power_w, temperature_c) == status
+    assert cell.memory == before
+
+
+def test_every_size_of_power_ends_on_a_true_or_short_answer(module):
+    powers_w = -np.geomspace(1e-8, 1e38, 47)
+    found = module.reserves([[]] * len(powers_w), powers_w, 0.9, 25.0, 25.0)
+    assert not found.status.any()
+    assert np.all(np.diff(found.reserve_s) <= 0.0)
+    assert (found.reserve_s[0], LIMIT_NAMES[found.limit[0]]) == (1e9, "none")
+    soc = np.linspace(0.0, 0.9, 1001)
+    energy_j = 3600.0 * 38.0 * 0.9 * MODEL.ocv.at(soc, 25.0).mean()
+    assert found.reserve_s[5] * -powers_w[5] == pytest.approx(energy_j, rel=1e-3)

@@ -1,0 +1,92 @@
+import shutil
+
+import pytest
+
+from ldecm.codegen.folder.generator import generate
+from ldecm.codegen.proof.verifier import Script, verify
+from ldecm.codegen.targets.compilers import cross_compiler
+from ldecm.codegen.targets.cores import CORES, find_core
+from ldecm.codegen.targets.emulator import Emulator, build_program
+from ldecm.reference.errors import InputError
+from tests.codegen.modules import STRICT, generated, model_with_everything, run, small_model
+from tests.models import known_model
+
+
+@pytest.fixture(scope="module")
+def script(tmp_path_factory):
+    return Script(generated(model_with_everything(), tmp_path_factory.mktemp("module"), dt_s=2.0))
+
+
+@pytest.fixture
+def without_gcc(monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda name: None)
+
+
+def test_cores_have_aliases():
+    assert find_core("M4F") is find_core("cortex_m4f")
+    assert find_core("m0+").name == "cortex-m0plus"
+    with pytest.raises(InputError, match="the cores are cortex-m4f"):
+        find_core("z80")
+
+
+def test_verify_runs_on_a_core_and_fails_there(tmp_path):
+    source = generated(small_model(), tmp_path, dt_s=1.0).sources[0]
+    result = verify(tmp_path, core="m4f")
+    assert result.failures == []
+    assert 200 < result.instructions["step"] < result.instructions["step_power"]
+    source.write_text(source.read_text().replace("state->v1 = 0;", "*(volatile int *)4 = 0;"))
+    assert "crashes on the cortex-m4f" in verify(tmp_path, core="m4f").failures[0]
+
+
+def assert_bit_equal(script, core, level):
+    program = build_program(script.record, cross_compiler(core), [level])
+    assert script.differences(Emulator(core, program).play(script.words)) == []
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("level", ["-O0", "-O2", "-Os"])
+@pytest.mark.parametrize("core", [c for c in CORES if c.gcc_flags], ids=lambda core: core.name)
+def test_gcc_gives_the_twins_bits_with_no_c_library(script, tmp_path, core, level):
+    assert cross_compiler(core).name == "arm-none-eabi-gcc"
+    assert_bit_equal(script, core, level)
+    if level == "-O2":
+        run(
+            "arm-none-eabi-gcc",
+            *core.gcc_flags,
+            *STRICT,
+            level,
+            "-c",
+            *script.record.sources,
+            cwd=tmp_path,
+        )
+        needed = run("arm-none-eabi-nm", "-u", tmp_path / "cell.o").split()[1::2]
+        assert all(
+            name.startswith(("cell_", "__aeabi_f", "__aeabi_i", "__aeabi_ui")) for name in needed
+        )
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("name", ["m4f", "m0plus", "rv32", "r5f"])
+def test_zig_gives_the_twins_bits(script, without_gcc, name):
+    assert cross_compiler(find_core(name)).name == "zig cc"
+    assert_bit_equal(script, find_core(name), "-O2")
+
+
+@pytest.mark.proof
+def test_costs_on_the_papers_grid(tmp_path):
+    made = generate(known_model(), tmp_path)
+    m4f, m0plus = (verify(tmp_path, core=core) for core in ("m4f", "m0plus"))
+    assert m4f.failures == m0plus.failures == []
+    assert m4f.most_instructions["step"] <= 320
+    assert m4f.instructions["step_power"] <= 490
+    assert m4f.most_instructions["step_power"] <= 600
+    assert m4f.instructions["reserve"] <= 150_000
+    assert m4f.most_instructions["reserve_continue"] <= 1400
+    assert m0plus.most_instructions["step"] <= 1500
+    assert m4f.code_bytes <= made.code_bytes <= 8000
+    assert m4f.stack_bytes <= made.stack_bytes <= 256
+    assert made.table_bytes <= 44_000
+    source = f"""#include "cell.h"
+        _Static_assert(sizeof(cell_state_t) == {made.state_bytes}, "");
+        _Static_assert(sizeof(cell_reserve_t) == {made.reserve_bytes}, "");"""
+    run("arm-none-eabi-gcc", "-I", tmp_path, "-fsyntax-only", "-x", "c", "-", input=source)
