@@ -41,7 +41,8 @@ void ldecm_fault(void)
     ldecm_exit(LDECM_EXIT_FAULT);
 }
 
-__attribute__((noinline)) void ldecm_exit(int status)
+/* Weak, so that no compiler inlines or clones it, which would take it past the breakpoint. */
+__attribute__((weak)) void ldecm_exit(int status)
 {
     if (LDECM_EMULATED) {
         const uint32_t reason[2] = {SEMIHOST_APPLICATION_EXIT, (uint32_t)status};

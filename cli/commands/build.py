@@ -33,6 +33,7 @@ def command(folder: str, name: str, output: str, memory: "Memory | None", as_jso
     test = SelfTest(load_record(folder))
     image = test.build(board, memory or default_memory(board))
     files = [str(path) for path in test.write(image, output)]
+    print_notes(test.edits)
     if board.is_bms and image.memory == "flash":
         print_notes(
             [f"in the flash of {board.name}, it replaces the firmware that protects the cells"]

@@ -71,7 +71,7 @@ def command(
     test = SelfTest(load_record(folder))
     image = test.build_to_run(board, memory, may_replace)
     server = choose_server(board, tool, probe_id)
-    print_notes(_warnings(image))
+    print_notes([*test.edits, *_warnings(image)])
     with _ending_as_interrupt():
         outcome = test.run(image, server, timeout_s)
     if as_json:

@@ -33,6 +33,7 @@ _KEYS = {
     "qemu_machine": str,
 }
 _KINDS = {str: "text in quotes", bool: "true or false", int: "a whole number", list: "a [list]"}
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _ADDRESSES = 2**32
 # A Cortex-M ignores the low bits of its vector table's address.
 _ALIGNMENT = 256
@@ -150,7 +151,7 @@ class _BoardFile:
             self._refuse(key, "is given twice")
         if type(value) is not _KEYS[key]:
             self._refuse(key, f"must be {_KINDS[_KEYS[key]]}")
-        if isinstance(value, str) and not value.isprintable():
+        if isinstance(value, str) and _CONTROL.search(value):
             self._refuse(key, "must be one line of plain text")
         self._values[key] = value
 
@@ -196,7 +197,7 @@ class _BoardFile:
 
     def _scripts(self) -> tuple[str, ...]:
         scripts = self._values.get("openocd_scripts", [])
-        if not all(isinstance(name, str) and name.isprintable() for name in scripts):
+        if not all(isinstance(name, str) and not _CONTROL.search(name) for name in scripts):
             self._refuse("openocd_scripts", "each must be a file's name in quotes")
         return tuple(name.strip() for name in scripts)
 

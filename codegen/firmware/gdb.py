@@ -30,6 +30,7 @@ class GdbClient:
         self._received = b""
         self._is_reply_due = False
         self._is_running = False
+        self._acknowledges = True
         self._registers: dict[str, int] = {}
 
     def close(self) -> None:
@@ -39,6 +40,8 @@ class GdbClient:
         """Learns the registers' numbers, which differ from server to server."""
         self._send_bytes(b"+")
         self._ask("qSupported:swbreak+;hwbreak+")
+        # OpenOCD overlooks an interrupt that comes while it waits for an acknowledgement.
+        self._acknowledges = self._ask("QStartNoAckMode") != "OK"
         number = 0
         for tag in re.findall(r"<reg\s[^>]*>", self._description("target.xml")):
             fields = dict(re.findall(r"""(\w+)=["']([^"']*)""", tag))
@@ -142,7 +145,8 @@ class GdbClient:
             self._received = self._received[packet.end() :]
             if sum(packet[1]) % 256 != int(packet[2], 16):
                 raise GdbError("a reply is garbled")
-            self._send_bytes(b"+")
+            if self._acknowledges:
+                self._send_bytes(b"+")
             if not _CONSOLE_TEXT.fullmatch(reply := packet[1].decode("latin-1")):
                 self._is_reply_due = False
                 return reply

@@ -19,7 +19,7 @@ Memory = Literal["ram", "flash"]
 STACK_BYTES = 1024
 
 _STARTUP = BOARDS / "startup"
-_FLAGS = ("-std=c99", "-O2", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections")
+_FLAGS = ("-std=c99", "-O2", "-g", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections")
 _SECOND_STAGE_BYTES = 252
 _HEX_LINE_BYTES = 16
 
@@ -57,9 +57,12 @@ class Image:
         return self.ram_bytes if self.memory == "ram" else len(self.binary)
 
     @property
+    def spare_bytes(self) -> int:
+        return self.region.size_bytes - self.needed_bytes
+
+    @property
     def fits(self) -> bool:
-        has_ram = self.ram_bytes <= self.board.ram.size_bytes
-        return has_ram and self.needed_bytes <= self.region.size_bytes
+        return self.spare_bytes >= 0 and self.ram_bytes <= self.board.ram.size_bytes
 
     def code_address(self, function: str) -> int:
         # A Thumb function's symbol is odd.
@@ -98,10 +101,8 @@ def link_image(
         script, linked = Path(scratch, "image.ld"), Path(scratch, "image.elf")
         script.write_text(render("firmware/image.ld.j2", "cell", context), encoding="utf-8")
         options = [*_FLAGS, *_macros(board), "-T", str(script), "-Wl,-e,ldecm_reset"]
-        # Zig drops the symbols without -g.
-        options += ["-g", f"-ffile-prefix-map={scratch}=."]
-        for folder in (*include_dirs, _STARTUP):
-            options += ["-iquote", str(Path(folder).resolve())]
+        for folder in (Path(each).resolve() for each in (*include_dirs, _STARTUP)):
+            options += ["-iquote", str(folder), f"-ffile-prefix-map={folder}=."]
         compiler.run([*options, *files, "-o", linked, *compiler.link_flags])
         return _read_image(
             board, memory, compiler, bytearray(linked.read_bytes()), has_second_stage

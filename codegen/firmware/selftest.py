@@ -11,16 +11,18 @@ from ldecm.codegen.firmware.boards import Board
 from ldecm.codegen.firmware.image import Image, Memory, link_image
 from ldecm.codegen.firmware.loader import run_image
 from ldecm.codegen.firmware.servers import Server
-from ldecm.codegen.folder.record import Record
+from ldecm.codegen.folder.generator import generate, module_files
+from ldecm.codegen.folder.record import Record, load_record
+from ldecm.codegen.proof.source_check import edits
 from ldecm.codegen.targets.calls import ANSWER_WORDS, CALL_WORDS, encode, write_driver
 from ldecm.reference.errors import CheckError, InputError
-from ldecm.reference.files import StrPath, write_folder
+from ldecm.reference.files import StrPath, read_text, write_folder
 
 _TIMED = ("step", "step_power", "reserve")
 _PASSED, _FAILED = (int.from_bytes(word, "little") for word in (b"PASS", b"FAIL"))
 _TOO_MANY_CYCLES = 0xFFFFFFFF
 _RESULT = struct.Struct(f"<{4 + 2 * len(_TIMED)}I")
-# A thinner grid can need a little more code to look it up.
+# The user may thin the original model, and so come to a slightly different grid.
 _BUDGET_MARGIN_BYTES = 512
 
 
@@ -41,7 +43,10 @@ class Outcome:
 
 
 class SelfTest:
+    """`edits` names changes to the generated C, as a few of them alter no vector's answer."""
+
     def __init__(self, record: Record) -> None:
+        self.edits = list(edits(record))
         self._record = record
         self._vectors = vectors.make_vectors(record)
         self._program = self._write_program()
@@ -54,36 +59,18 @@ class SelfTest:
 
     def build_to_run(self, board: Board, memory: Memory | None, may_replace: bool) -> Image:
         """For RAM where it fits. The flash of a BMS is written only if `may_replace`."""
-        shortage = ""
-        if memory is None and board.flash:
-            image = self._link(board, "ram")
-            if image.fits:
-                return image
-            memory, shortage = "flash", f"{self._shortage(image)}. "
-        if memory == "flash" and board.flash and board.is_bms and not may_replace:
+        if memory == "ram" or not board.flash:
+            return self.build(board, memory or "ram")
+        in_ram = None if memory else self._link(board, "ram")
+        if in_ram and in_ram.fits:
+            return in_ram
+        if board.is_bms and not may_replace:
             raise InputError(
-                f"{shortage}Writing the flash of {board.name} replaces the firmware that protects "
-                "its cells; disconnect them, and allow it with --replace-firmware"
+                (f"{self._shortage(in_ram)}. " if in_ram else "")
+                + f"Writing the flash of {board.name} replaces the firmware that protects its "
+                "cells; disconnect them, and allow it with --replace-firmware"
             )
-        return self.build(board, memory or "ram")
-
-    def _shortage(self, image: Image) -> str:
-        """What an image lacks, and the table budget with which it would fit."""
-        board, spare_bytes = image.board, image.region.size_bytes - image.needed_bytes
-        start = f"{self._record.folder}: does not fit {board.name}: the self-test needs"
-        if spare_bytes >= 0:
-            return f"{start} {image.ram_bytes:,} bytes of RAM, and it has {board.ram.size_bytes:,}"
-        table_bytes = self._record.blueprint.table_bytes
-        budget_bytes = (table_bytes + spare_bytes - _BUDGET_MARGIN_BYTES) // 256 * 256
-        remedy = (
-            f"generate it with --table-budget {budget_bytes}"
-            if budget_bytes > 0
-            else "no table budget would be enough"
-        )
-        return (
-            f"{start} {image.needed_bytes:,} bytes of {image.memory_name}, {table_bytes:,} of "
-            f"them for tables, and it has {image.region.size_bytes:,}; {remedy}"
-        )
+        return self.build(board, "flash")
 
     def write(self, image: Image, folder: StrPath) -> list[Path]:
         """The .elf, .bin and .hex. Their names keep an image from reaching the wrong board."""
@@ -110,8 +97,46 @@ class SelfTest:
             for name, mean, most in zip(_TIMED, counts[::2], counts[1::2], strict=True)
             if most
         }
-        first = self._describe(first_failure) if failures else None
-        return Outcome(verdict == _PASSED, total, failures, first, cycles)
+        first = self._describe(first_failure) if failures else next(iter(self.edits), None)
+        return Outcome(verdict == _PASSED and not self.edits, total, failures, first, cycles)
+
+    def _shortage(self, image: Image) -> str:
+        board = image.board
+        start = f"{self._record.folder}: does not fit {board.name}: the self-test needs"
+        if image.spare_bytes >= 0:
+            return f"{start} {image.ram_bytes:,} bytes of RAM, and it has {board.ram.size_bytes:,}"
+        budget_bytes = self._budget_that_fits(image)
+        remedy = (
+            f"generate it with --table-budget {budget_bytes}"
+            if budget_bytes
+            else "no table budget would be enough"
+        )
+        return (
+            f"{start} {image.needed_bytes:,} bytes of {image.memory_name}, and it has "
+            f"{image.region.size_bytes:,}; {remedy}"
+        )
+
+    def _budget_that_fits(self, image: Image) -> int | None:
+        """It is tried out, because a thinner grid can need more code to look it up."""
+        record = self._record
+        room_bytes = record.blueprint.table_bytes + image.spare_bytes - _BUDGET_MARGIN_BYTES
+        budget_bytes = room_bytes // 256 * 256
+        if budget_bytes <= 0:
+            return None
+        with tempfile.TemporaryDirectory() as scratch:
+            try:
+                generate(
+                    record.model,
+                    scratch,
+                    name=record.name,
+                    dt_s=record.dt_s,
+                    table_budget_bytes=budget_bytes,
+                )
+            except InputError:
+                return None
+            thinner = SelfTest(load_record(scratch))
+            tried = thinner._link(image.board, image.memory)
+            return budget_bytes if tried.spare_bytes >= 0 else thinner._budget_that_fits(tried)
 
     def _describe(self, number: int) -> str:
         call = self._vectors[number].call
@@ -141,8 +166,13 @@ class SelfTest:
         )
 
     def _link(self, board: Board, memory: Memory) -> Image:
+        record = self._record
         with tempfile.TemporaryDirectory() as scratch:
+            # Zig cannot build from a path with a quote in it, and no path should enter the image.
+            for name in module_files(record):
+                Path(scratch, name).write_text(read_text(record.folder / name), encoding="utf-8")
             program = Path(scratch, "ldecm_selftest.c")
             program.write_text(self._program, encoding="utf-8")
-            sources = [*self._record.sources, write_driver(self._record, Path(scratch)), program]
-            return link_image(board, memory, sources, [self._record.folder])
+            sources = [Path(scratch, source.name) for source in record.sources]
+            sources += [write_driver(record, Path(scratch)), program]
+            return link_image(board, memory, sources, [scratch])

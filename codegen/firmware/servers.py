@@ -24,7 +24,7 @@ _STOP_TIMEOUT_S = 5.0
 # Each server takes any free port of the loopback interface, and names it in its log.
 _OPENOCD_PORTS = ("bindto 127.0.0.1", "gdb_port 0", "tcl_port disabled", "telnet_port disabled")
 _QEMU_PORT = ("-chardev", "socket,id=gdb,host=127.0.0.1,port=0,server=on,wait=on,nodelay=on")
-_COMPLAINT = re.compile(r"Error\b|^\d+ [CE] |^No connected|^qemu(?!.*: (warning|info):)")
+_COMPLAINT = re.compile(r"Error\b|^(\d+ [CE] |No connected|Can't find|qemu(?!.*(warning|info):))")
 
 
 class Server(NamedTuple):
@@ -124,7 +124,7 @@ def serving(server: Server, board: Board, folder: Path) -> Iterator[int]:
 def complaint(folder: Path) -> str:
     """The first error in the log of the server that ran in this folder."""
     lines = [line.strip() for line in _log(folder).splitlines() if _COMPLAINT.search(line)]
-    return re.sub(r"^.*Error: *|^\d+ [CE] | \[\w+\]$", "", lines[0]) if lines else ""
+    return re.sub(r"^Error: *|^\d+ [CE] | \[\w+\]$", "", lines[0]) if lines else ""
 
 
 def _log(folder: Path) -> str:

@@ -90,6 +90,8 @@ class _Cell:
         for operation in ("step", "step_power", "init", "init_soc"):
             yield Vector(Call(operation, (float("nan"), 25.0)))
             yield Vector(Call(operation, (-1e30, 25.0)))
+        yield Vector(Call("set_ageing", (0.0, 0.0, 1.0)))
+        yield Vector(Call("step", (0.0, 25.0), nulls=2))
 
     def reserves(self) -> Iterator[Vector]:
         for number, (duration_s, rate) in enumerate(_PLAN):
@@ -110,3 +112,5 @@ class _Cell:
         yield Vector(Call("step", (-3.0 * self._rate_a, 25.0)), 50)
         yield Vector(Call("reserve_start", (1, -3.0 * self._rate_w, 25.0, 20.0)))
         yield Vector(Call("reserve_continue", (3,)), 40)
+        yield Vector(Call("phase", (1, -1.0, 0.0)))
+        yield Vector(Call("reserve", (2, -self._rate_w, 25.0, 25.0)))
