@@ -120,13 +120,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--layout", choices=LAYOUTS, help="only this one")
     parser.add_argument("--measure", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.measure:
         measure_here(*arguments.measure)
         return
     with tempfile.TemporaryDirectory() as folder:
-        for layout in LAYOUTS:
+        for layout in [arguments.layout] if arguments.layout else LAYOUTS:
             compare(Path(folder), layout, arguments.rows, arguments.rounds)
 
 

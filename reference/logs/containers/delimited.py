@@ -3,10 +3,12 @@
 import codecs
 import gzip
 import re
-from collections.abc import Generator, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass
-from itertools import accumulate
+from dataclasses import dataclass, replace
+from itertools import accumulate, chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +27,8 @@ from ldecm.reference.logs.layout import (
 from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.logs.table import Block, Table
 
-BLOCK_BYTES = 2**22
+BLOCK_BYTES = 6 * 2**20
+_PIECES_AHEAD = 2
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d.,]*(?:[eE][-+]?\d+)?")
 
 
@@ -88,12 +91,10 @@ class _Reader:
     sample: Sequence[Row]
 
     def blocks(self, positions: Sequence[int]) -> Iterator[Block]:
-        line = 1
-        for piece in self.text.pieces():
-            piece, line = _without_lines(piece, line, self.layout.first_row)
-            if not piece:
-                continue
-            if block := self._regular(piece, line, positions):
+        line = self.layout.first_row + 1
+        for piece, block in _ahead(self._body(), lambda piece: self._regular(piece, positions)):
+            if block:
+                block = replace(block, lines=range(line, line + len(block.lines)))
                 line += len(block.lines)
             else:
                 text = piece.decode(errors="replace").rstrip("\x1a")
@@ -103,7 +104,14 @@ class _Reader:
             limits.check_rows(self.text.source, line - self.layout.first_row - 1)
             yield block
 
-    def _regular(self, piece: bytes, line: int, positions: Sequence[int]) -> Block | None:
+    def _body(self) -> Iterator[bytes]:
+        line = 1
+        for piece in self.text.pieces():
+            piece, line = _without_lines(piece, line, self.layout.first_row)
+            if piece:
+                yield piece
+
+    def _regular(self, piece: bytes, positions: Sequence[int]) -> Block | None:
         """The fast way, for a piece in which every line is a record of the same width."""
         width = len(self.sample[-1]) if self.sample else 0
         comma = self.decimal == "comma"
@@ -136,8 +144,8 @@ class _Reader:
                 lines.extend(piece.decode(errors="replace").split("\n"))
             return split_line(lines[index], self.separator)
 
-        cells = dict(zip(sorted(positions), frame, strict=True))
-        return Block(range(line, line + frame.height), cells, row)
+        cells = dict(zip(sorted(positions), frame.rechunk(), strict=True))
+        return Block(range(frame.height), cells, row)
 
     def _is_plain(self, position: int) -> bool:
         cells = (row[position].lstrip() for row in self.sample[-2:] if position < len(row))
@@ -156,6 +164,23 @@ class _Reader:
         }
         faults = row_faults(rows, self.layout, self.sample, positions, is_open)
         return Block(line + np.array(filled, np.intp), cells, rows.__getitem__, faults)
+
+
+def _ahead(
+    pieces: Iterator[bytes], parse: Callable[[bytes], Block | None]
+) -> Iterator[tuple[bytes, Block | None]]:
+    """Parses the next few pieces while the caller copies this one, so that no core waits."""
+    first = list(islice(pieces, 2))
+    if len(first) < 2:
+        yield from ((piece, parse(piece)) for piece in first)
+        return
+    with ThreadPoolExecutor(_PIECES_AHEAD) as pool:
+        jobs = ((piece, pool.submit(parse, piece)) for piece in chain(first, pieces))
+        waiting = deque(islice(jobs, _PIECES_AHEAD))
+        while waiting:
+            waiting.extend(islice(jobs, 1))
+            piece, job = waiting.popleft()
+            yield piece, job.result()
 
 
 def _line_ends(data: bytes) -> int:
