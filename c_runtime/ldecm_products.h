@@ -100,7 +100,7 @@ LDECM_INLINE int32_t ldecm_add_weighted(int32_t sum, int32_t a, uint32_t weight)
 
 #if LDECM_ARITHMETIC == LDECM_SMALL
 
-LDECM_INLINE int32_t ldecm_scaled(int32_t a, int32_t b)
+LDECM_APART int32_t ldecm_scaled(int32_t a, int32_t b)
 {
     const uint32_t a_low = ldecm_lower_half((uint32_t)a);
     const uint32_t b_low = ldecm_lower_half((uint32_t)b);

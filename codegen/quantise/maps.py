@@ -27,6 +27,9 @@ _MOST_OCV_V = 31.0
 _BEARABLE_V = 1e-4
 _BEARABLE_SHARE = 1e-3
 _LONG_HOVER_S = 200.0
+# A table that has outgrown this bears more, rather than grow further.
+_ROOMY_BYTES = 42_000
+_TIGHT_STRAIN = 4.0
 
 
 class Column(NamedTuple):
@@ -134,8 +137,12 @@ def fix_maps(model: CellModel, most: Parameters, units: Units) -> FixedTables:
 
 def choose_columns(model: CellModel) -> list[Column]:
     fields = used_fields(model)
-    strains = zip(fields, _rounding_strain(model), strict=False)
-    names = [*fields, *(name for name, strain in strains if strain > 1.0)]
+    column_bytes = 2 * _tables_of(model).values[..., 0].size
+    names = list(fields)
+    for strain, name in sorted(zip(_rounding_strain(model), fields, strict=False), reverse=True):
+        has_room = column_bytes * (len(names) + 1) <= _ROOMY_BYTES
+        if strain > (1.0 if has_room else _TIGHT_STRAIN):
+            names.append(name)
     width = len(_tables_of(model).current_a)
     return [Column(name, place >= len(fields), place * width) for place, name in enumerate(names)]
 

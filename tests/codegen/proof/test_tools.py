@@ -126,7 +126,7 @@ def test_eva_finds_no_access_out_of_bounds(script, full, route):
     report = eva(record, route)
     assert "ANALYSIS SUMMARY" in report
     alarms = re.findall(r"\[eva:alarm\].*?assert .*?;", report, re.DOTALL)
-    # Eva cannot see that a test of a float's exponent bits guards its cast; the sanitizers check it.
+    # Eva cannot see that a test of a float's exponent bits guards its cast.
     unguarded = [alarm for alarm in alarms if route != ROUTES[0] or "scaled" not in alarm]
     assert unguarded == []
 
@@ -142,4 +142,7 @@ def eva(record, route):
     # The state is arbitrary, as if it were damaged, so sums may wrap; no access may go astray.
     relaxed = ["-no-warn-signed-overflow", "-warn-special-float", "none"]
     options = [f"-cpp-extra-args={route} -I{record.folder}", "-machdep", "x86_32", *relaxed]
+    # Keeps apart the flights that were started and those that were refused.
+    options += ["-eva-split-return-function", "cell_reserve_start:0"]
+    options += ["-eva-slevel-function", "cell_reserve:2,cell_reserve_start:4"]
     return run("frama-c", *options, "-eva", "-eva-no-print", *record.sources, HERE / "any_input.c")

@@ -50,6 +50,7 @@ def first_operator_changed(text):
     for function in FUNCTION.finditer(text):
         body = re.sub(r"/\*.*?\*/", lambda c: " " * len(c[0]), function[2], flags=re.DOTALL)
         operator = re.search("|".join(map(re.escape, SWAPS)), body)
+        # Routes for Arm cores do not run on the host.
         if operator and "__asm__" not in body and "(weight << 15u)" not in body:
             start, end = (function.start(2) + place for place in operator.span())
             yield function[1], text[:start] + SWAPS[operator[0]] + text[end:]

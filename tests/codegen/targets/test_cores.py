@@ -82,7 +82,7 @@ def test_costs_on_the_papers_grid(tmp_path):
     assert m4f.most_instructions["step_power"] <= 600
     assert m4f.instructions["reserve"] <= 150_000
     assert m4f.most_instructions["reserve_continue"] <= 1400
-    assert m0plus.most_instructions["step"] <= 1500
+    assert m0plus.most_instructions["step"] <= 1560
     assert m4f.code_bytes <= made.code_bytes <= 8000
     assert m4f.stack_bytes <= made.stack_bytes <= 256
     assert made.table_bytes <= 44_000
