@@ -81,7 +81,7 @@ def command(
     else:
         click.echo(_summary(image, server.name, outcome))
     if not outcome.passed:
-        raise CheckError(f"the self-test failed on {board.name}, first in {outcome.first_failure}")
+        raise CheckError(f"the self-test failed on {board.name}: {outcome.first_failure}")
 
 
 @contextmanager
@@ -111,10 +111,12 @@ def _warnings(image: "Image") -> list[str]:
 
 def _summary(image: "Image", tool: str, outcome: "Outcome") -> str:
     board = image.board
+    is_only_edited = not (outcome.passed or outcome.failures)
+    caveat = ", but the C is not as generated" if is_only_edited else ""
     lines = [
         f"{'PASS' if outcome.passed else 'FAIL'}: {outcome.vectors - outcome.failures} of "
         f"{outcome.vectors} vectors are bit-equal to the reference on {board.name} "
-        f"(from {image.memory_name}, through {tool}).",
+        f"(from {image.memory_name}, through {tool}){caveat}.",
         "Emulated cycles, one for each instruction; a real core takes more:"
         if board.is_emulated
         else "Cycles, on the clock that the chip has after a reset:",

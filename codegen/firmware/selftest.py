@@ -97,7 +97,8 @@ class SelfTest:
             for name, mean, most in zip(_TIMED, counts[::2], counts[1::2], strict=True)
             if most
         }
-        first = self._describe(first_failure) if failures else next(iter(self.edits), None)
+        differences = [f"{self._describe(first_failure)} differs"] if failures else []
+        first = next(iter(differences + self.edits), None)
         return Outcome(verdict == _PASSED and not self.edits, total, failures, first, cycles)
 
     def _shortage(self, image: Image) -> str:

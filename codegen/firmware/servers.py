@@ -24,7 +24,9 @@ _STOP_TIMEOUT_S = 5.0
 # Each server takes any free port of the loopback interface, and names it in its log.
 _OPENOCD_PORTS = ("bindto 127.0.0.1", "gdb_port 0", "tcl_port disabled", "telnet_port disabled")
 _QEMU_PORT = ("-chardev", "socket,id=gdb,host=127.0.0.1,port=0,server=on,wait=on,nodelay=on")
-_COMPLAINT = re.compile(r"Error\b|^(\d+ [CE] |No connected|Can't find|qemu(?!.*(warning|info):))")
+_COMPLAINT = re.compile(
+    r"Error\b|^(\d+ [CE] |No connected|Can't find|qemu(?!.*(warning:|info:|signal)))"
+)
 
 
 class Server(NamedTuple):

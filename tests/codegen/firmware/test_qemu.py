@@ -72,7 +72,7 @@ def test_one_changed_table_entry_fails(ldecm, module, tmp_path):
     result = ldecm("flash", folder, "--board", M4)
     assert result.exit_code == 1
     assert result.stdout.startswith("FAIL")
-    assert "first in the table" in result.stderr
+    assert re.search(r"the table \w+ differs", result.stderr)
 
 
 def test_a_changed_operator_fails_in_the_firmware_itself(ldecm, module, tmp_path):
