@@ -100,6 +100,13 @@ static inline float ldecm_march_commit(ldecm_lane_t *lanes, uint32_t count, floa
     return least_decay;
 }
 
+/* The longer a phase that amplifies errors lasts, the more seconds each error is worth. */
+static inline float ldecm_march_care(const ldecm_march_t *march)
+{
+    const float share = 0.125f + (0.002f * march->held_s);
+    return 1.0f + (march->care * ((share < 1.0f) ? share : 1.0f));
+}
+
 /* About 0.8 / cbrt(error): a third of the exponent, taken on the bits. */
 static inline float ldecm_march_stretch(float error)
 {
@@ -140,7 +147,7 @@ LDECM_APART uint32_t ldecm_march_judge(ldecm_march_t *march, ldecm_lane_t *lanes
     const float shortest_s = LDECM_SHORTEST_STEP_S + (LDECM_TIME_RESOLUTION * march->held_s);
     uint32_t verdict = LDECM_RETRY;
     if (room > 0.0f) {
-        const float error = march->care * ldecm_march_error(lanes, count, h);
+        const float error = ldecm_march_care(march) * ldecm_march_error(lanes, count, h);
         const float wanted_s = h * ldecm_march_stretch(error);
         if ((error <= 2.0f) || (h <= shortest_s)) {
             const float least_decay = ldecm_march_commit(lanes, count, h);

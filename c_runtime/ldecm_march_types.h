@@ -18,7 +18,7 @@ typedef struct {
 /* A march through one phase. */
 typedef struct {
     float duration_s;
-    float care; /* how many times stricter than the lanes ask */
+    float care; /* how much stricter than the lanes ask a long phase becomes */
     float held_s;
     float step_s;
     float last_step_s;

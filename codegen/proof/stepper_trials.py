@@ -57,7 +57,7 @@ def profile_trial(b: Blueprint, profile: Profile) -> Trial:
     durations_s, levels = zip(*profile.stretches, strict=True)
     shrink = min(_MOST_PARTS * b.dt_s / b.stepper.parts / sum(durations_s), 1.0)
     counts = [max(round(shrink * duration_s / b.dt_s), 1) for duration_s in durations_s]
-    load = floats(np.repeat(np.float32(levels), counts).view(np.uint32))
+    load = np.repeat([single(level) for level in levels], counts)
     temperatures_c = np.linspace(*profile.temperatures_c, len(load), dtype=np.float32).astype(float)
     operation = "step_power" if profile.is_power else "step"
     calls = [Call("init_soc", (profile.soc, profile.temperatures_c[0]))]
@@ -72,7 +72,7 @@ def profile_trial(b: Blueprint, profile: Profile) -> Trial:
         trace = simulation.play(
             model,
             State(single(profile.soc)),
-            b.dt_s * np.arange(len(load) + 1),
+            np.linspace(0.0, b.dt_s * len(load), len(load) + 1),
             np.append(load, 0.0),
             is_power=profile.is_power,
             temperature_c=np.append(temperatures_c, temperatures_c[-1]),
@@ -115,8 +115,8 @@ def _points(b: Blueprint, loads: Loads) -> Iterator[Profile]:
     edges_c = (temperatures_c[0] - 7.0, *temperatures_c, temperatures_c[1] + 7.0)
     edges_a = (1.2 * min(currents_a[0], loads.top_a), *currents_a, -0.4 * loads.top_a)
     points = list(product((0.0, 1.0), edges_c, edges_a))
-    corners = np.array([np.clip(socs, 0.0, 1.0), edges_c[::3], edges_a[::3]]).T
-    points += np.random.default_rng(0).uniform(*corners, (_RANDOM_POINTS, 3)).tolist()
+    least, most = np.array([np.clip(socs, 0.0, 1.0), edges_c[::3], edges_a[::3]]).T
+    points += np.random.default_rng(0).uniform(least, most, (_RANDOM_POINTS, 3)).tolist()
     for number, (soc, cell_c, current_a) in enumerate(points):
         is_power = number % 3 == 2
         load = current_a * (0.7 * loads.nominal_v if is_power else 1.0)

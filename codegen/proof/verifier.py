@@ -10,7 +10,7 @@ import numpy as np
 
 from ldecm.codegen.folder.record import Record, load_record
 from ldecm.codegen.proof import reserve_trials, source_check, stepper_trials
-from ldecm.codegen.proof.trial import Trial
+from ldecm.codegen.proof.trial import Tolerance, Trial
 from ldecm.codegen.targets.calls import Call, Words, encode
 from ldecm.codegen.targets.compilers import cross_compiler, host_compiler
 from ldecm.codegen.targets.cores import Core, find_core
@@ -75,7 +75,7 @@ class Script:
 
     def distances(self, answers: Words) -> tuple[dict[str, float], list[str]]:
         """The worst error of each kind against float64, and a line for each that is too great."""
-        worst = {}
+        worst: dict[Tolerance, tuple[float, str]] = {}
         for trial, rows in zip(self.trials, np.split(answers, self._ends), strict=False):
             for tolerance, error in trial.errors(rows):
                 if tolerance not in worst or error > worst[tolerance][0]:

@@ -44,12 +44,16 @@ class Probes:
         return Loss(float(gaps_mv.max()), float(gaps_s.max()), float(score))
 
     def _voltages_v(self, model: CellModel) -> Array:
-        rows, traces = np.arange(_ROWS), []
+        rows, traces = np.arange(_ROWS, dtype=np.float64), []
         for warmth, share, duty in product(_WARMTHS, (0.17, 0.43, 0.7, 0.93), (20, 12)):
             current_a = share * self._loads.top_a * (rows % 20 < duty)
             time_s = rows * 0.97 * 3600.0 * model.aged_capacity_ah / -current_a.sum()
             cell_c = np.full(_ROWS, self._loads.temperature_c(warmth))
-            traces.append(play_current(model, State(0.98), time_s, current_a, cell_c).voltage_v)
+            traces.append(
+                play_current(
+                    model, State(0.98), time_s, current_a.astype(np.float64), cell_c
+                ).voltage_v
+            )
         return np.array(traces)
 
     def _reserves_s(self, model: CellModel) -> Array:

@@ -44,8 +44,8 @@ class Reserve:
     strictness_per_k: float = 1.0 / _TEMPERATURE_ERROR_K
     r_ld_share: float = _R_LD_ERROR_SHARE
     fading_per_s: float = 0.05
-    # How many times stricter a step is where errors are amplified.
-    hover_care: float = 12.0
+    # How many times stricter a step becomes in a long hover, which amplifies errors.
+    hover_care: float = 60.0
     horizon_s: float = 1e9
     steps_per_phase: int = 4096
 

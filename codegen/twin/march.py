@@ -60,7 +60,8 @@ class March:
         shortest_s = _SHORTEST_STEP_S + _TIME_RESOLUTION * self.held_s
         if not room > 0.0:
             return self._close_in(room, shortest_s)
-        error = self.care * _error(lanes, h)
+        care = ONE + self.care * min(ONE, F(0.125) + F(0.002) * self.held_s)
+        error = care * _error(lanes, h)
         wanted_s = h * min(_MOST_STRETCH, float_of(0x54780000 - bits_of(error) // 3))
         if not (error <= 2.0 or h <= shortest_s):
             self._aim(max(F(0.2) * h, wanted_s), shortest_s)

@@ -73,7 +73,7 @@ class Flight:
             self._power_w = power_w if duration_s > 0.0 else ZERO
         self.steps_left = self._b.reserve.steps_per_phase
         is_hover = duration_s > 45.0 and self._power_w < F(0.7) * self._reserve_power_w
-        self.march = March(duration_s, F(self._b.reserve.hover_care) if is_hover else ONE)
+        self.march = March(duration_s, F(self._b.reserve.hover_care) if is_hover else ZERO)
 
     def _finish(self, limit: Limit) -> None:
         self.reserve_s = self.march.held_s if self.plan_completed else ZERO

@@ -49,7 +49,7 @@ def test_every_compiler_gives_the_twins_bits(script, tmp_path, compiler, level):
 @pytest.mark.parametrize("header", sorted(RUNTIME.glob("*.h")), ids=lambda path: path.name)
 def test_each_runtime_header_compiles_alone(header):
     for compiler in ("gcc", "clang"):
-        source = f'#include "{header}"\nint filler;'
+        source = f'#include "{header}"\nint filler;\n'
         run(compiler, *STRICT, "-O2", "-fsyntax-only", "-x", "c", "-", input=source)
 
 
