@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ldecm.reference.files import StrPath
 from ldecm.reference.identify import assembly, residuals
 from ldecm.reference.identify.campaign import Campaign, prepare
 from ldecm.reference.identify.collapse import rules_out_collapse
+from ldecm.reference.identify.forms.degrees import check_choice
+from ldecm.reference.identify.forms.method import fit_form
 from ldecm.reference.identify.gauss_newton import fit_tables
-from ldecm.reference.identify.machinery import Machinery, machinery
+from ldecm.reference.identify.machinery import Machinery, machinery, part_of
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.replay import Electrical, replay
 from ldecm.reference.identify.thermal import fit_thermal
@@ -38,6 +40,7 @@ def fit(
 ) -> FitResult:
     """Fits one model to logs, files or folders. `progress` gets the fraction done."""
     options = options or FitOptions()
+    check_choice(options)
     read, skipped = gather(logs)
     campaign = prepare(read, options)
     notes = list(campaign.notes)
@@ -84,6 +87,10 @@ def gather(sources: LogSources) -> tuple[list[Log], tuple[tuple[str, str], ...]]
 def _fit_electrical(
     campaign: Campaign, options: FitOptions, depletion: bool, tools: Machinery, progress: Progress
 ) -> Electrical:
+    if options.form != "table":
+        as_tables, first_half = replace(options, form="table"), part_of(progress, 0.0, 0.5)
+        start = _fit_electrical(campaign, as_tables, depletion, tools, first_half)
+        return fit_form(campaign, start, options, tools, part_of(progress, 0.5, 0.5))
     if options.method == "ipopt":
         from ldecm.reference.identify.paper.method import fit_by_ipopt
 

@@ -1,0 +1,1 @@
+"""Fitting polynomial and rational forms, starting from fitted tables."""
