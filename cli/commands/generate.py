@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ldecm.cli.output import json_option, print_json
+from ldecm.reference.errors import InputError
 
 if TYPE_CHECKING:
     from ldecm.codegen.folder.generator import Generated
@@ -35,9 +36,15 @@ def command(
 ) -> None:
     """Write a model as a C99 module: stepper, power solver and reserve."""
     from ldecm.codegen.folder.generator import generate
+    from ldecm.codegen.folder.record import MODEL_FILE
     from ldecm.reference.model.model_file import load_model
 
     model = load_model(model_path)
+    if (
+        table_budget_bytes is not None
+        and model_path.resolve() == Path(folder, MODEL_FILE).resolve()
+    ):
+        raise InputError(f"{model_path}: would be replaced by its thinned copy; use another folder")
     made = generate(model, folder, name=name, dt_s=dt_s, table_budget_bytes=table_budget_bytes)
     if as_json:
         print_json(asdict(made) | {"folder": str(made.folder)})

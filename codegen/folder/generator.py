@@ -17,6 +17,8 @@ _STATE_BYTES = 80
 _RESERVE_BYTES = 268
 _CODE_BYTES = 8000
 _STACK_BYTES = 256
+# A step in parts keeps the old state, in case a later part fails.
+_BACKUP_BYTES = 48
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def generate(
         code_bytes=_CODE_BYTES,
         state_bytes=_STATE_BYTES,
         reserve_bytes=_RESERVE_BYTES,
-        stack_bytes=_STACK_BYTES,
+        stack_bytes=_STACK_BYTES + _BACKUP_BYTES * (blueprint.stepper.parts > 1),
         loop_bounds=_loop_bounds(blueprint),
         loss_mv=loss_mv,
         loss_s=loss_s,

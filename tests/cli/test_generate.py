@@ -40,6 +40,13 @@ def test_bad_options_write_nothing(ldecm, model_path, tmp_path, options):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_budget_does_not_overwrite_its_input(ldecm, model_path, tmp_path):
+    ldecm("generate", model_path, "-o", tmp_path / "out")
+    copy = tmp_path / "out/record/model.json"
+    assert ldecm("generate", copy, "-o", tmp_path / "out", "--table-budget", 4000).exit_code == 2
+    assert copy.read_bytes() == model_path.read_bytes()
+
+
 def test_a_damaged_model_and_a_file_for_a_folder_are_refused(ldecm, model_path, tmp_path):
     assert ldecm("generate", model_path, "-o", model_path).exit_code == 2
     model_path.write_text(model_path.read_text()[:500])
