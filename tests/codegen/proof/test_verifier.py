@@ -111,7 +111,9 @@ def test_the_least_change_to_any_table_is_found(script):
         ),
     ],
 )
-def test_a_changed_operator_in_any_function_is_found(script, name, stride):
+def test_a_changed_operator_in_any_function_is_found(script, monkeypatch, name, stride):
+    # Sound C answers in a fraction of a second, and some mutants never do.
+    monkeypatch.setattr(host, "_PLAYER_TIMEOUT_S", 5.0)
     mutants = list(first_operator_changed((script.record.folder / name).read_text()))[::stride]
     assert len(mutants) >= 3
     assert [
