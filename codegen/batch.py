@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ldecm.codegen.folder.record import OPTIONAL_PARTS
 from ldecm.codegen.targets.compilers import host_compiler
 from ldecm.codegen.targets.host import LIMIT_NAMES, HostModule
 from ldecm.reference.assess.conditions import NO_THERMAL_NOTE
@@ -133,7 +134,7 @@ def _run_compiled(
     results: NDArray[np.void],
 ) -> NDArray[np.intp]:
     """Fills in `results`, and gives the flights for which the C had an answer."""
-    module = HostModule.of_model(model)
+    module = HostModule.of_model(model, without=OPTIONAL_PARTS)
 
     def run(part: NDArray[np.intp]) -> NDArray[np.intp]:
         hover_w, soc, cell_c, air_c = starts[part].T

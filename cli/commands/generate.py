@@ -25,6 +25,12 @@ if TYPE_CHECKING:
     metavar="BYTES",
     help="Thin the grid until the tables fit, and say what that costs.",
 )
+@click.option(
+    "--without",
+    multiple=True,
+    metavar="PART",
+    help="Leave out a part: filter, power-limit or pack. Repeat it for more.",
+)
 @json_option
 def command(
     model_path: Path,
@@ -32,9 +38,10 @@ def command(
     name: str,
     dt_s: float,
     table_budget_bytes: int | None,
+    without: tuple[str, ...],
     as_json: bool,
 ) -> None:
-    """Write a model as a C99 module: stepper, power solver and reserve."""
+    """Write a model as a C99 module: stepper, reserve, filter, power limit and pack."""
     from ldecm.codegen.folder.generator import generate
     from ldecm.codegen.folder.record import MODEL_FILE
     from ldecm.reference.model.model_file import load_model
@@ -45,7 +52,9 @@ def command(
         and model_path.resolve() == Path(folder, MODEL_FILE).resolve()
     ):
         raise InputError(f"{model_path}: would be replaced by its thinned copy; use another folder")
-    made = generate(model, folder, name=name, dt_s=dt_s, table_budget_bytes=table_budget_bytes)
+    made = generate(
+        model, folder, name=name, dt_s=dt_s, table_budget_bytes=table_budget_bytes, without=without
+    )
     if as_json:
         print_json(asdict(made) | {"folder": str(made.folder)})
     else:
@@ -61,6 +70,7 @@ def _summary(made: "Generated") -> str:
         f"  RAM    {made.state_bytes} bytes for a cell, {made.reserve_bytes} for a reserve, "
         f"and up to {made.stack_bytes} of stack; no heap or globals",
         "  loops  at most: " + "; ".join(f"{what} {n:,}" for what, n in made.loop_bounds.items()),
+        "  parts  " + ", ".join(made.parts),
     ]
     if made.loss_mv is not None:
         lines.append(

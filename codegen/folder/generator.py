@@ -1,10 +1,12 @@
 """A model to a folder of C."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ldecm.codegen.folder.names import check_name
-from ldecm.codegen.folder.record import Record, generated_files
+from ldecm.codegen.folder.record import Record, generated_files, parts_without
 from ldecm.codegen.folder.render import runtime_files
 from ldecm.codegen.quantise.blueprint import DEFAULT_DT_S, Blueprint
 from ldecm.codegen.quantise.budget import fit_budget
@@ -12,11 +14,20 @@ from ldecm.reference.errors import InputError
 from ldecm.reference.files import StrPath, write_folder
 from ldecm.reference.model.cell import CellModel
 
+
+class _Size(NamedTuple):
+    """The code that a part adds, and the stack of its deepest call."""
+
+    code_bytes: int
+    stack_bytes: int
+
+
 # On a 32-bit core. No compiler is at hand to ask, so tests hold these against the real ones.
 _STATE_BYTES = 80
 _RESERVE_BYTES = 268
-_CODE_BYTES = 8000
-_STACK_BYTES = 256
+_SIZES = {
+    "stepper": _Size(8000, 256),  # With the reserve, which is never left out.
+}
 # A step in parts keeps the old state, in case a later part fails.
 _BACKUP_BYTES = 48
 
@@ -29,6 +40,7 @@ class Generated:
     name: str
     dt_s: float
     files: tuple[str, ...]
+    parts: tuple[str, ...]
     # Knots along SOC, temperature and current.
     grid: tuple[int, ...]
     table_bytes: int
@@ -50,13 +62,15 @@ def generate(
     name: str = "cell",
     dt_s: float = DEFAULT_DT_S,
     table_budget_bytes: int | None = None,
+    without: Iterable[str] = (),
 ) -> Generated:
     """Writes the C99 module for a model, with a step of `dt_s`. It needs no compiler.
 
     If the tables would take more than `table_budget_bytes`, they go onto a thinner grid.
+    `without` names parts to leave out: any of "filter", "power-limit" and "pack".
     """
     check_name(name)
-    record = Record(Path(folder), name, float(dt_s), model)
+    record = Record(Path(folder), name, float(dt_s), model, parts_without(without))
     loss_mv = loss_s = None
     if table_budget_bytes is not None:
         loss_mv = loss_s = 0.0
@@ -72,17 +86,20 @@ def generate(
     files |= record.own_files(list(files))
     _replace_folder(record.folder, files)
     blueprint = record.blueprint
+    sizes = [size for part, size in _SIZES.items() if part in record.parts]
     return Generated(
         folder=record.folder,
         name=name,
         dt_s=record.dt_s,
         files=tuple(sorted(files)),
+        parts=tuple(part.replace("_", "-") for part in record.parts),
         grid=tuple(len(axis.knots) for axis in blueprint.maps.axes),
         table_bytes=blueprint.table_bytes,
-        code_bytes=_CODE_BYTES,
+        code_bytes=sum(size.code_bytes for size in sizes),
         state_bytes=_STATE_BYTES,
         reserve_bytes=_RESERVE_BYTES,
-        stack_bytes=_STACK_BYTES + _BACKUP_BYTES * (blueprint.stepper.parts > 1),
+        stack_bytes=max(size.stack_bytes for size in sizes)
+        + _BACKUP_BYTES * (blueprint.stepper.parts > 1),
         loop_bounds=_loop_bounds(blueprint),
         loss_mv=loss_mv,
         loss_s=loss_s,

@@ -4,7 +4,7 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ldecm.codegen.folder.generator import module_files
-from ldecm.codegen.folder.record import Record
+from ldecm.codegen.folder.record import Record, parts_without
 from ldecm.codegen.folder.render import runtime_files
 from ldecm.codegen.quantise.blueprint import DEFAULT_DT_S
 from ldecm.codegen.targets.calls import ANSWER_WORDS, Words, write_driver
@@ -66,10 +66,12 @@ class HostModule:
             self.lib: Any = self.ffi.dlopen(str(library))
 
     @classmethod
-    def of_model(cls, model: CellModel, dt_s: float = DEFAULT_DT_S) -> "HostModule":
+    def of_model(
+        cls, model: CellModel, dt_s: float = DEFAULT_DT_S, without: Iterable[str] = ()
+    ) -> "HostModule":
         """Generates a module named `cell` and loads it, leaving no files."""
         with tempfile.TemporaryDirectory() as scratch:
-            record = Record(Path(scratch), "cell", dt_s, model)
+            record = Record(Path(scratch), "cell", dt_s, model, parts_without(without))
             write_folder(scratch, module_files(record))
             return cls(record)
 

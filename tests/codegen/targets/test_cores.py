@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from ldecm.codegen.folder.generator import generate
+from ldecm.codegen.folder.record import OPTIONAL_PARTS
 from ldecm.codegen.proof.verifier import Script, verify
 from ldecm.codegen.targets.compilers import cross_compiler
 from ldecm.codegen.targets.cores import CORES, find_core
@@ -74,7 +75,7 @@ def test_zig_gives_the_twins_bits(script, without_gcc, name):
 
 @pytest.mark.proof
 def test_costs_on_the_papers_grid(tmp_path):
-    made = generate(known_model(), tmp_path)
+    made = generate(known_model(), tmp_path, without=OPTIONAL_PARTS)
     m4f, m0plus = (verify(tmp_path, core=core) for core in ("m4f", "m0plus"))
     assert m4f.failures == m0plus.failures == []
     assert m4f.most_instructions["step"] <= 320
