@@ -132,6 +132,7 @@ class SelfTest:
                     name=record.name,
                     dt_s=record.dt_s,
                     table_budget_bytes=budget_bytes,
+                    without=record.left_out,
                 )
             except InputError:
                 return None

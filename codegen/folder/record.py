@@ -46,6 +46,10 @@ class Record:
     def sources(self) -> list[Path]:
         return [self.folder / f"{self.name}.c", self.folder / f"{self.name}_tables.c"]
 
+    @property
+    def left_out(self) -> list[str]:
+        return [name for name in OPTIONAL_PARTS if name.replace("-", "_") not in self.parts]
+
     @cached_property
     def blueprint(self) -> Blueprint:
         return make_blueprint(self.model, self.dt_s)
