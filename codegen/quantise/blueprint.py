@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ldecm.codegen.quantise.forms import FixedForm
 from ldecm.codegen.quantise.maps import (
     FixedOpenCircuit,
     FixedTables,
@@ -41,7 +42,7 @@ class Blueprint:
     units: Units
     parameters: list[Fraction]
     ocv: FixedOpenCircuit
-    maps: FixedTables
+    maps: FixedTables | FixedForm
     stepper: Stepper
     reserve: Reserve
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ldecm.codegen.quantise.blueprint import Blueprint, make_blueprint
 from ldecm.codegen.quantise.loss import Loss, Probes
+from ldecm.codegen.quantise.maps import FixedTables
 from ldecm.reference.errors import InputError
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
@@ -57,6 +58,7 @@ def _fitting(
     """Models within the budget, the most promising first, each with another parameter grid."""
     sizes = np.ix_(*([len(choice.kept) for choice in axis] for axis in choices))
     costs = reduce(np.add, np.ix_(*([choice.cost for choice in axis] for axis in choices)))
+    assert isinstance(whole.maps, FixedTables)
     node_bytes = 2 * len(whole.maps.columns)
     estimates = node_bytes * (sizes[0] * sizes[1] * sizes[2] - 1) + 4 * sizes[3] * sizes[4]
     room, seen = budget - fixed_bytes, set()

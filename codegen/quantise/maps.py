@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ldecm.codegen.quantise.axes import Axis
+from ldecm.codegen.quantise.forms import FixedForm, fix_form
 from ldecm.codegen.quantise.units import Table, Units, depletes, refuse
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Parameters
+from ldecm.reference.model.forms import Form
 from ldecm.reference.model.maps import OpenCircuit, Tables
 
 # The fields of cell_fractions_t, in the order of `Parameters`.
@@ -106,6 +108,8 @@ class FixedOpenCircuit:
 
 def parameter_bounds(model: CellModel) -> tuple[Parameters, Parameters]:
     """The least and the greatest value of each parameter, before ageing."""
+    if isinstance(model.maps, Form):
+        return Parameters(*model.maps.least.tolist()), Parameters(*model.maps.most.tolist())
     values = _tables_of(model).values.reshape(-1, len(FIELDS))
     return Parameters(*values.min(axis=0).tolist()), Parameters(*values.max(axis=0).tolist())
 
@@ -114,7 +118,9 @@ def used_fields(model: CellModel) -> tuple[str, ...]:
     return FIELDS if depletes(model) else FIELDS[:_WITHOUT_DEPLETION]
 
 
-def fix_maps(model: CellModel, most: Parameters, units: Units) -> FixedTables:
+def fix_maps(model: CellModel, most: Parameters, units: Units) -> FixedTables | FixedForm:
+    if isinstance(model.maps, Form):
+        return fix_form(model.maps, used_fields(model), units)
     tables = _tables_of(model)
     axes = (
         Axis("soc", tables.soc, units.soc_bits),
@@ -178,5 +184,5 @@ def _rounding_strain(model: CellModel) -> Array:
 
 def _tables_of(model: CellModel) -> Tables:
     if not isinstance(model.maps, Tables):
-        refuse(f"the {model.maps.form} form has no C yet")
+        refuse(f"the {model.maps.form} form has no C")
     return model.maps

@@ -1,9 +1,10 @@
 """templates/lookup/: the open-circuit voltage, and the seam behind which each form lies."""
 
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from ldecm.codegen.quantise.blueprint import Blueprint
-from ldecm.codegen.quantise.maps import FixedOpenCircuit
+from ldecm.codegen.quantise.maps import FixedOpenCircuit, FixedTables
+from ldecm.codegen.twin.ohmic import Ohmic
 from ldecm.codegen.twin.runtime import (
     FLT_MAX,
     ZERO,
@@ -14,15 +15,9 @@ from ldecm.codegen.twin.runtime import (
     share_out,
     to_fixed,
 )
+from ldecm.codegen.twin.squares import SquaresPlace
 
 Fractions = dict[str, int]
-
-
-class Ohmic(NamedTuple):
-    from_a: F
-    to_a: F
-    base_ohm: F
-    slope_ohm_per_a: F
 
 
 class Place(Protocol):
@@ -34,7 +29,10 @@ class Place(Protocol):
 
 
 def locate(blueprint: Blueprint, soc: int, temperature: int) -> Place:
-    return _FORMS[blueprint.maps.form](blueprint, soc, temperature)
+    maps, r0_ohm = blueprint.maps, blueprint.parameters[0].unit
+    if isinstance(maps, FixedTables):
+        return _TablePlace(maps, r0_ohm, soc, temperature)
+    return SquaresPlace(maps, r0_ohm, soc, temperature)
 
 
 def open_circuit(ocv: FixedOpenCircuit, soc: int, temperature: int) -> int:
@@ -48,9 +46,8 @@ def open_circuit(ocv: FixedOpenCircuit, soc: int, temperature: int) -> int:
 
 
 class _TablePlace:
-    def __init__(self, blueprint: Blueprint, soc: int, temperature: int) -> None:
-        self._maps = maps = blueprint.maps
-        self._r0_ohm = blueprint.parameters[0].unit
+    def __init__(self, maps: FixedTables, r0_ohm: float, soc: int, temperature: int) -> None:
+        self._maps, self._r0_ohm = maps, r0_ohm
         s, s_weight = position_on(maps.axes[0], soc)
         t, t_weight = position_on(maps.axes[1], temperature)
         self._row = s * maps.soc_stride + t * maps.temperature_stride
@@ -92,6 +89,3 @@ class _TablePlace:
             if name == "r0"
         )
         return F(fraction) * F(self._r0_ohm)
-
-
-_FORMS = {"table": _TablePlace}

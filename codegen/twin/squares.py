@@ -6,6 +6,7 @@ from itertools import islice
 from operator import add
 
 from ldecm.codegen.quantise.forms import FixedForm, Function, Square
+from ldecm.codegen.twin.ohmic import Ohmic
 from ldecm.codegen.twin.runtime import ONE, F, clamp, to_fixed
 
 
@@ -18,7 +19,7 @@ class SquaresPlace:
         scaled = self._scaled(2, current)
         return {f.name: int(self._fraction(f, scaled)) for f in self._maps.functions}
 
-    def ohmic(self, current_a: F) -> tuple[F, F, F, F]:
+    def ohmic(self, current_a: F) -> Ohmic:
         maps = self._maps
         current = to_fixed(current_a, maps.axes[2].bits)
         here_ohm, beside_ohm = (
@@ -26,7 +27,7 @@ class SquaresPlace:
             for step in (0, maps.slope_step)
         )
         slope = (beside_ohm - here_ohm) * maps.slope_per_a
-        return current_a, current_a, here_ohm - slope * current_a, slope
+        return Ohmic(current_a, current_a, here_ohm - slope * current_a, slope)
 
     def _scaled(self, axis: int, value: int) -> F:
         if self._maps.axes[axis].is_point:
