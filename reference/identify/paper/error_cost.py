@@ -56,7 +56,7 @@ class ErrorCost:
     def pull_back(
         self, played: Played, seeds: Array, end_seeds: Array | None = None
     ) -> tuple[Array, Array, Array]:
-        """Derivatives of the seeded residuals and ends by each row's state, parameters and tau_LD."""
+        """The seeded residuals' and ends' derivatives by each row's state, parameters, tau_LD."""
         states, parameters, _, law = played.arguments
         end_seeds = self._at_rest if end_seeds is None else end_seeds[::-1]
         backwards = (seeds[::-1], states[::-1], parameters[::-1], self._given_backwards, law)

@@ -1,4 +1,4 @@
-"""Brief steps of the current within a discharge: the ohmic resistance they show, and their removal."""
+"""Brief steps of current in a discharge: the ohmic resistance they show, and their removal."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -8,17 +8,31 @@ from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
-from scipy import sparse
+import threadpoolctl
 
 from ldecm.reference.errors import CheckError
+from ldecm.reference.identify.paper.program import Program
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.grid import Indices
 
+# Shares of the cost are taken of at least this much: an exact fit's is near zero, or below it.
+_LEAST_COST = 0.05
+# Segments count as joined if no gap is wider.
 _JOINED = 1e-3
-_SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
+_SETTLED = (
+    "Solve_Succeeded",
+    "Solved_To_Acceptable_Level",
+    "Search_Direction_Becomes_Too_Small",
+    "User_Requested_Stop",
+)
+# Another pass may get further from where these leave off.
+_STOPPED_SHORT = (
+    "Maximum_Iterations_Exceeded",
+    "Restoration_Failed",
+    "Error_In_Step_Computation",
+    "Infeasible_Problem_Detected",
+)
 _CASADI = {
     "print_time": False,
-    "record_time": True,
     "show_eval_warnings": False,
     "calc_lam_p": False,
     "no_nlp_grad": True,
@@ -29,8 +43,7 @@ _OPTIONS = {
     "tol": 1e-6,
     "nlp_scaling_method": "none",
     "bound_relax_factor": 0.0,
-    # Every solve starts near its answer, and a large barrier would push it away again.
-    "mu_init": 1e-4,
+    # Every solve starts near its answer, and must not be pushed away from it.
     "bound_push": 1e-3,
     "bound_frac": 1e-3,
     "bound_mult_init_method": "mu-based",
@@ -42,82 +55,62 @@ _OPTIONS = {
 _LBFGS = {
     "hessian_approximation": "limited-memory",
     "limited_memory_max_history": 6,
+    "limited_memory_initialization": "scalar2",
+    "limited_memory_aug_solver": "extended",
+    "fast_step_computation": "yes",
+    "min_refinement_steps": 0,
     "mu_strategy": "monotone",
+    "watchdog_shortened_iter_trigger": 0,
 }
 
 
-class Pattern:
-    """Where a sparse matrix's entries go. Entries that share a place are added."""
+class _CasadiBlas(threadpoolctl.OpenBLASController):  # type: ignore[misc]
+    """CasADi ships OpenBLAS under a name that threadpoolctl does not know."""
 
-    def __init__(self, shape: tuple[int, int], rows: Indices, columns: Indices) -> None:
-        height = max(shape[0], 1)
-        places, self._place = np.unique(columns * height + rows, return_inverse=True)
-        self.shape, self._rows = shape, places % height
-        self._column_starts = np.searchsorted(places, height * np.arange(shape[1] + 1))
-
-    def matrix(self, entries: Array) -> sparse.csc_array:
-        values = np.bincount(self._place, entries, len(self._rows))
-        return sparse.csc_array((values, self._rows, self._column_starts), self.shape)
-
-    def scaled(self, entries: Array, by_row: Array, by_column: Array) -> Array:
-        """The stored values of the matrix, with its rows and columns scaled."""
-        columns = np.repeat(by_column, np.diff(self._column_starts))
-        return np.asarray(self.matrix(entries).data * by_row[self._rows] * columns)
-
-    def sparsity(self) -> Any:
-        return casadi.Sparsity(*self.shape, self._column_starts.tolist(), self._rows.tolist())
+    filename_prefixes = ("libcasadi-tp-openblas",)
 
 
-class Program(NamedTuple):
-    """Minimise `cost` within bounds, with `gaps` at zero. Without a Hessian, by L-BFGS."""
-
-    start: Array
-    lower: Array
-    upper: Array
-    # A change of each unknown that matters about as much as that of any other. IPOPT sees these as
-    # ones, which conditions L-BFGS and spreads the damping of an indefinite Hessian evenly.
-    steps: Array
-    cost: Callable[[Array], float]
-    gradient: Callable[[Array], Array]
-    gaps: Callable[[Array], Array] = lambda _: np.empty(0)
-    jacobian: tuple[Pattern, Callable[[Array], Array]] | None = None
-    # The upper triangle, at a point, a factor on the cost and the gaps' multipliers.
-    hessian: tuple[Pattern, Callable[[Array, float, Array], Array]] | None = None
+threadpoolctl.register(_CasadiBlas)
 
 
-class Patience(NamedTuple):
-    """A solve is done once `span` iterations take less than the share `settled` off the cost.
+class Effort(NamedTuple):
+    """A solve is done once `span` iterations take less than the share `settled` off the cost."""
 
-    One that has not settled after `most` iterations has failed if they take off more than `failed`.
-    """
-
+    # The first barrier parameter, as a share of the cost for each unknown.
+    barrier: float
     span: int
     settled: float
     most: int
-    failed: float
+
+
+class Solution(NamedTuple):
+    x: Array
+    is_settled: bool
+    # The share of the cost that the solve took off.
+    gain: float
 
 
 class _Watch:
     """Follows the iterations. CasADi would swallow an exception, so the first is kept for later."""
 
-    def __init__(self, patience: Patience, on_iteration: Callable[[int], None]) -> None:
-        self.patience, self._on_iteration = patience, on_iteration
+    def __init__(self, effort: Effort, on_iteration: Callable[[], None]) -> None:
+        self.effort, self._on_iteration = effort, on_iteration
         self.costs: list[float] = []
         self.gap = np.inf
         self.error: BaseException | None = None
 
     @property
     def gain(self) -> float:
-        recent = self.costs[-self.patience.span - 1 :]
-        if len(recent) <= self.patience.span or not self.gap < _JOINED:
+        recent = self.costs[-self.effort.span - 1 :]
+        if len(recent) <= self.effort.span or not self.gap < _JOINED:
             return np.inf
-        return float(np.ptp(recent) / max(abs(recent[-1]), 1e-12))
+        return float(np.ptp(recent) / max(recent[-1], _LEAST_COST))
 
     def iteration(self, _x: Array, cost: Array, gaps: Array, *_multipliers: Array) -> list[float]:
         self.costs.append(float(cost[0]))
         self.gap = float(np.abs(gaps).max(initial=0.0))
-        self._on_iteration(len(self.costs))
-        return [float(self.gain < self.patience.settled)]
+        self._on_iteration()
+        return [float(self.gain < self.effort.settled)]
 
 
 class _Function(casadi.Callback):  # type: ignore[misc]
@@ -164,45 +157,38 @@ class _Function(casadi.Callback):  # type: ignore[misc]
         return 0
 
 
-def solve(
-    program: Program, patience: Patience, what: str, on_iteration: Callable[[int], None]
-) -> Array:
-    watch = _Watch(patience, on_iteration)
+def solve(program: Program, effort: Effort, on_iteration: Callable[[], None]) -> Solution:
+    watch, first_cost = _Watch(effort, on_iteration), program.cost(program.start)
+    barrier = effort.barrier * np.fmax(first_cost, _LEAST_COST) / len(program.start)
     with _interrupt_held_back(watch):
-        solver, _kept_alive = _solver(program, watch)
+        solver, _kept_alive = _solver(program, watch, {"max_iter": effort.most, "mu_init": barrier})
         first, lower, upper = (
             np.array([program.start, program.lower, program.upper]) / program.steps
         )
-        answer = solver(x0=first, lbx=lower, ubx=upper, lbg=0.0, ubg=0.0)
+        # Threaded BLAS sums in an order that depends on the cores, and the model would too.
+        with threadpoolctl.threadpool_limits(1):
+            answer = solver(x0=first, lbx=lower, ubx=upper, lbg=0.0, ubg=0.0)
     if watch.error is not None:
         raise watch.error
     status = solver.stats()["return_status"]
-    import os
-
-    if os.environ.get("PV"):
-        print(
-            what,
-            status,
-            len(watch.costs),
-            np.round(watch.costs[:: max(len(watch.costs) // 6, 1)] + watch.costs[-1:], 4),
-            f"gap {watch.gap:.1e} gain {watch.gain:.1e}",
-            {
-                k[7:]: round(v, 1)
-                for k, v in solver.stats().items()
-                if k.startswith("t_proc") and v > 0.05
-            },
-            solver.stats()["n_call_nlp_f"],
-            flush=True,
-        )
-    if status not in _SOLVED and not watch.gain < patience.failed:
-        raise CheckError(
-            f"the fit did not converge {what}: IPOPT ended with {status} after "
-            f"{len(watch.costs)} iterations; no model was written; try the default method"
-        )
-    return np.clip(answer["x"].full().ravel() * program.steps, program.lower, program.upper)
+    if status not in _SETTLED + _STOPPED_SHORT:
+        raise not_converged(f"IPOPT ended with {status}")
+    x = answer["x"].full().ravel() * program.steps
+    x = program.joined(np.clip(x, program.lower, program.upper))
+    cost = program.cost(x)
+    if not cost < first_cost:
+        # IPOPT may buy closed gaps with a higher cost, but the start has no gaps either.
+        x, cost = program.start, first_cost
+    return Solution(x, status in _SETTLED, (first_cost - cost) / max(cost, _LEAST_COST))
 
 
-def _solver(program: Program, watch: _Watch) -> tuple[Any, list[_Function]]:
+def not_converged(cause: str) -> CheckError:
+    return CheckError(
+        f"the fit did not converge: {cause}; no model was written; try the default method"
+    )
+
+
+def _solver(program: Program, watch: _Watch, limits: dict[str, Any]) -> tuple[Any, list[_Function]]:
     """CasADi does not own Python functions, so the caller must hold on to them."""
     size, gaps = len(program.lower), program.jacobian[0].shape[0] if program.jacobian else 0
     dense, steps, functions = casadi.Sparsity.dense, program.steps, []
@@ -241,7 +227,7 @@ def _solver(program: Program, watch: _Watch) -> tuple[Any, list[_Function]]:
                 upper.scaled(hessian(x, factor[0], by_gap), steps, steps)
             ],
         )
-    settings = _OPTIONS | ({} if program.hessian else _LBFGS) | {"max_iter": watch.patience.most}
+    settings = _OPTIONS | limits | ({} if program.hessian else _LBFGS)
     return casadi.nlpsol(
         "fit", "ipopt", problem, options | _CASADI | {"ipopt": settings}
     ), functions

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from ldecm.reference.identify.paper.error_cost import ErrorCost, Played, curvatures
-from ldecm.reference.identify.paper.ipopt import Program
 from ldecm.reference.identify.paper.measured import Batch
+from ldecm.reference.identify.paper.program import Program
 from ldecm.reference.identify.paper.regularisation import Box, Penalty
-from ldecm.reference.identify.paper.row import ROOTS, TABLES, TERMS
+from ldecm.reference.identify.paper.row import TABLES
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import Depletion
 
@@ -17,21 +17,24 @@ _RELAXATION_BOUNDS_S = (1.0, 200.0)
 class JointProblem:
     """The unknowns are the tables and the logarithm of tau_LD. Each log is one shot."""
 
-    def __init__(
-        self, batch: Batch, lookup: sparse.csr_array, box: Box, penalty: Penalty, law: Depletion
-    ) -> None:
-        self._cost, self._lookup, self._penalty = ErrorCost(batch), lookup, penalty
-        self._box, self._law, self._x = box, law, np.empty(0)
+    def __init__(self, batch: Batch, lookup: sparse.csr_array, box: Box, penalty: Penalty) -> None:
+        self._cost, self._lookup, self._box, self._penalty = ErrorCost(batch), lookup, box, penalty
 
-    def program(self, tables: Array) -> Program:
-        start = np.append(tables, np.log(self._law.relaxation_s))
+    def program(self, tables: Array, law: Depletion) -> Program:
+        self._law, self._x = law, np.empty(0)
+        start = np.append(tables, np.log(law.relaxation_s))
         lower, upper = (
             np.append(np.tile(side, self._lookup.shape[1]), np.log(relaxation_s))
             for side, relaxation_s in zip(self._box[1:], _RELAXATION_BOUNDS_S, strict=True)
         )
         stiffness = curvatures(self._play(start), lambda seeds: self._pull_back(start, seeds))
-        stiffness += np.append(self._penalty.quadratic.diagonal(), 1.0)
+        stiffness += np.append(self._penalty.stiffness(start[:-1]), 1.0)
         return Program(start, lower, upper, stiffness**-0.5, self._cost_at, self._gradient_at)
+
+    def shot_cost(self, tables: Array, law: Depletion) -> float:
+        return self._cost.play(
+            self._lookup @ (tables.reshape(-1, TABLES) * self._box.unit), law
+        ).cost
 
     def unpack(self, x: Array) -> tuple[Array, Depletion]:
         return x[:-1].reshape(-1, TABLES), self._law._replace(relaxation_s=float(np.exp(x[-1])))
@@ -53,4 +56,6 @@ class JointProblem:
         return self._play(x).cost + self._rough[0]
 
     def _gradient_at(self, x: Array) -> Array:
-        return self._pull_back(x, self._play(x).seeds) + np.append(self._rough[1], 0.0)
+        gradient = self._pull_back(x, self._play(x).seeds)
+        gradient[:-1] += self._rough[1]
+        return gradient

@@ -1,6 +1,7 @@
 """The logs as the paper's cost sees them: cleaned rows, each with its weight in the six terms."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from ldecm.reference.identify.campaign import Campaign
 from ldecm.reference.identify.denoise import inflection_s
 from ldecm.reference.identify.paper.interrupts import Ohmic, without_interrupts
 from ldecm.reference.identify.paper.pulses import Pulse, by_rate, find_pulses
-from ldecm.reference.identify.paper.row import ROOTS, Given
+from ldecm.reference.identify.paper.row import Given
 from ldecm.reference.identify.paper.settings import EARLY_S, SEGMENT_S, Weights
 from ldecm.reference.identify.pieces import REST_RATE, Piece
 from ldecm.reference.identify.rows import Rows, resample
@@ -20,7 +21,7 @@ from ldecm.reference.model.maps import OpenCircuit
 # A row counts for its duration up to this long; less at rest and in a recharge, which the paper's
 # logs do not hold and which would drown the loads.
 _LONGEST_COUNTED_S = 10.0
-_REST_SHARE = 0.1
+_REST_SHARE = 0.3
 _RECHARGE_SHARE = 0.03
 _RECHARGED_SOC = 0.04
 _LEAST_OVERPOTENTIAL_V = 0.02
@@ -67,9 +68,8 @@ class Measured:
         return self._batch([(pulse.rows, overpotential_v) for pulse in pulses], weights)
 
     def whole(self, weights: Weights) -> Batch:
-        """Every piece, rests and all. One of no constant rate is scaled by its own overpotential."""
-        bounds = self.rows.bounds
-        parts = [slice(*ends) for ends in zip(bounds, bounds[1:], strict=False)]
+        """Every piece, rests and all. One of no constant rate has an eta_C of its own."""
+        parts = [slice(*ends) for ends in pairwise(self.rows.bounds)]
         scales_v = np.array([self._overpotential_v([part]) for part in parts])
         for pulses in self.rates:
             scales_v[[p.piece for p in pulses]] = self._overpotential_v([p.rows for p in pulses])
@@ -87,7 +87,7 @@ class Measured:
         is_rest = np.abs(rows.current_a) <= REST_RATE * self.capacity_ah
         is_recharge = rows.recharged_ah() > _RECHARGED_SOC * self.capacity_ah
         share = np.select([is_recharge, is_rest], [_RECHARGE_SHARE, _REST_SHARE], 1.0)
-        return np.minimum(rows.seen_for_s, _LONGEST_COUNTED_S) * share
+        return np.asarray(np.minimum(rows.seen_for_s, _LONGEST_COUNTED_S) * share)
 
     def _batch(self, scaled_parts: list[tuple[slice, float]], weights: Weights) -> Batch:
         typical_ohm = self.typical_ohm
@@ -107,8 +107,10 @@ class Measured:
         rows, ohmic_ohm = self.rows[part], self.ohmic_ohm[part]
         piece, counted_s, sees = rows.piece[0], self._counted_s(rows), rows.seen_for_s > 0.0
         pulses = max(counted_s.sum() / SEGMENT_S, 1.0) ** w.length_power
-        sizes = pulses * np.array([w.voltage, w.slope_s, w.end, w.ohmic, w.rc_only])
-        sizes /= np.where(np.arange(ROOTS) == 3, 1.0, overpotential_v)
+        per_v = 1.0 / overpotential_v
+        sizes = pulses * np.array(
+            [w.voltage * per_v, w.slope_s * per_v, w.end * per_v, w.ohmic, w.rc_only * per_v]
+        )
         mean = np.sqrt(counted_s / max(counted_s.sum(), 1e-12))
 
         gap_s = np.full(len(rows), np.inf)
@@ -116,8 +118,13 @@ class Measured:
         is_last = np.r_[part] == min(self.last_row[piece], part.stop - 1)
         has_ohmic = np.isfinite(ohmic_ohm)
         given = Given(
-            np.arange(len(rows)) > 0,
-            *(rows.current_a, rows.duration_s, rows.seen_at, sees, *self.ageing[piece]),
+            continues=np.arange(len(rows)) > 0,
+            current_a=rows.current_a,
+            duration_s=rows.duration_s,
+            seen_at=rows.seen_at,
+            sees=sees,
+            resistance_factor=self.ageing[piece, 0],
+            threshold_shift_v=self.ageing[piece, 1],
             drop_v=self.drop_v[part],
             ohmic_ohm=np.nan_to_num(ohmic_ohm),
             voltage=sizes[0] * mean,
@@ -172,7 +179,7 @@ def measure(campaign: Campaign, ocv: OpenCircuit, start_soc: Array) -> Measured:
 
 
 def _last_load(piece: Piece, capacity_ah: float, v_min_v: float) -> slice:
-    """The samples of the step that first meets the limit, up to there; else of the last discharge."""
+    """The step that first meets the limit, up to there; else the last step of discharge."""
     drawing = np.flatnonzero(piece.current_a < -REST_RATE * capacity_ah)
     last = drawing[-1] if len(drawing) else len(piece.time_s) - 1
     near = drawing[piece.voltage_v[drawing] <= v_min_v + _AT_LIMIT_V]

@@ -1,13 +1,15 @@
 """The paper's order of work: one rate at a time from the highest down, then all logs together."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import count
 
 import numpy as np
 from scipy import sparse
 
 from ldecm.reference.identify.campaign import Campaign
 from ldecm.reference.identify.paper import regularisation
-from ldecm.reference.identify.paper.ipopt import Patience, solve
+from ldecm.reference.identify.paper.ipopt import Effort, not_converged, solve
 from ldecm.reference.identify.paper.joint import JointProblem
 from ldecm.reference.identify.paper.measured import Measured, measure
 from ldecm.reference.identify.paper.open_circuit import refined_ocv, start_shifts_soc
@@ -22,27 +24,34 @@ from ldecm.reference.model.grid import corners, interpolate
 from ldecm.reference.model.maps import Tables
 
 _FIRST_RELAXATION_S = 10.0
-_WIDER_GATES_V = (0.03,)
-_RATE_PATIENCE = Patience(span=5, settled=0.002, most=150, failed=0.05)
-_JOINT_PATIENCE = Patience(span=40, settled=0.003, most=600, failed=0.05)
-# How much of the progress bar the rates fill, and about how many iterations one takes.
-_RATES_SHARE = 0.6
-_USUAL_ITERATIONS = 30
+# Each problem is solved in passes, each with its unknowns scaled anew and a smaller barrier.
+_RATE_PASSES = (
+    Effort(barrier=0.01, span=4, settled=0.02, most=60),
+    *[Effort(barrier=3e-4, span=4, settled=0.005, most=60)] * 6,
+)
+_JOINT_PASSES = [
+    Effort(barrier, span=20, settled=0.001, most=50)
+    for barrier in (0.02, 0.006, 0.002, 6e-4, *[2e-4] * 10)
+]
+# Shares of the cost that a pass takes off: below the first two, a rate and the joint fit are done.
+_RATE_DONE_GAIN, _JOINT_DONE_GAIN, _UNCONVERGED_GAIN = 0.1, 0.01, 0.1
+# R_LD grows exponentially, so tables from another rate may run away. They start scaled down.
+_GROWTH_FACTORS = (1.0, 0.7, 0.4, 0.1, 0.01, 0.0)
+_RATES_SHARE_OF_PROGRESS = 0.6
+_USUAL_RATE_ITERATIONS, _USUAL_JOINT_ITERATIONS = 25, 150
 
 
 def fit_by_ipopt(
-    campaign: Campaign,
-    depletion: bool,
-    progress: Callable[[float], None],
-    weights: Weights | None = None,
+    campaign: Campaign, depletion: bool, progress: Callable[[float], None]
 ) -> Electrical:
-    weights, ocv = weights or Weights(), refined_ocv(campaign)
+    ocv = refined_ocv(campaign)
     shifts_soc = start_shifts_soc(campaign, ocv)
     measured = measure(campaign, ocv, campaign.start_soc + shifts_soc)
     box = regularisation.parameter_box(measured.typical_ohm, depletion)
     law = Depletion(GATE_WIDTH_V, _FIRST_RELAXATION_S, campaign.max_ohm)
-    fit = _Fit(campaign.axes, measured, box, weights, progress)
+    fit = _Fit(campaign.axes, measured, box, Weights(), progress)
     tables, law = fit.jointly(fit.rate_by_rate(law), law)
+    progress(1.0)
     soc, temperature_c, current_a = campaign.axes
     values = (tables * box.unit).reshape(len(current_a), len(soc), len(temperature_c), TABLES)
     maps = Tables(*campaign.axes, np.ascontiguousarray(np.moveaxis(values, 0, 2)))
@@ -74,38 +83,62 @@ class _Fit:
             batch, penalty = measured.at_rate(pulses, weights), self._penalty
             if n:
                 penalty = regularisation.tied_to(penalty, tables, rates[n - 1] - rates[n], weights)
-            lookup = _lookup(self._plane, (batch.soc, batch.temperature_c))
+            lookup = lookup_matrix(self._plane, (batch.soc, batch.temperature_c))
             problem = RateProblem(batch, lookup, self._box, penalty, law)
-
-            def report(iteration: int, n: int = n) -> None:
-                done = n + iteration / (iteration + _USUAL_ITERATIONS)
-                self._progress(_RATES_SHARE * done / len(rates))
-
-            for gate_v in (*(() if n else _WIDER_GATES_V), GATE_WIDTH_V):
-                problem.law = law._replace(gate_width_v=gate_v)
-                what = f"at {rates[n]:.2g}C"
-                x = solve(problem.program(tables), _RATE_PATIENCE, what, report)
-                tables = x[problem.tables].reshape(-1, TABLES)
+            share = _RATES_SHARE_OF_PROGRESS / len(rates)
+            tick = self._ticker(n * share, share, _USUAL_RATE_ITERATIONS)
+            tables = _solve_rate(problem, tables, rates[n], tick)
             slices.append(tables)
         known_a = np.array(currents_a or [0.0])
         return interpolate([known_a], np.array(slices or [tables]), [self._current_a])
 
     def jointly(self, tables: Array, law: Depletion) -> tuple[Array, Depletion]:
-        batch, rates = (
-            self._measured.whole(self._weights),
-            self._current_a / self._measured.capacity_ah,
-        )
+        batch = self._measured.whole(self._weights)
+        rates = self._current_a / self._measured.capacity_ah
         places = (batch.given.current_a, batch.soc, batch.temperature_c)
-        lookup = _lookup((self._current_a, *self._plane), places)
+        lookup = lookup_matrix((self._current_a, *self._plane), places)
         penalty = regularisation.joint_penalty(self._penalty, rates, self._weights)
-        problem = JointProblem(batch, lookup, self._box, penalty, law)
+        done = _RATES_SHARE_OF_PROGRESS * bool(self._measured.rates)
+        tick = self._ticker(done, 1.0 - done, _USUAL_JOINT_ITERATIONS)
+        return _solve_jointly(JointProblem(batch, lookup, self._box, penalty), tables, law, tick)
 
-        def report(iteration: int) -> None:
-            self._progress(1.0 - (1.0 - _RATES_SHARE) * (1.0 - iteration / _JOINT_PATIENCE.most))
+    def _ticker(self, done: float, share: float, usual_iterations: int) -> Callable[[], None]:
+        """Each call fills a like part of what is left of this share of the progress."""
+        left = (np.exp(-n / usual_iterations) for n in count(1))
+        return lambda: self._progress(done + share * (1.0 - float(next(left))))
 
-        x = solve(problem.program(tables), _JOINT_PATIENCE, "on all logs together", report)
-        self._progress(1.0)
-        return problem.unpack(x)
+
+def _solve_rate(
+    problem: RateProblem, tables: Array, rate: float, tick: Callable[[], None]
+) -> Array:
+    tables = _tamed(tables, problem.shot_cost)
+    for effort in _RATE_PASSES:
+        solution = solve(problem.program(tables), effort, tick)
+        tables = solution.x[problem.tables].reshape(-1, TABLES)
+        if (solution.is_settled or solution.gain < _RATE_DONE_GAIN) and effort == _RATE_PASSES[-1]:
+            return tables
+    raise not_converged(f"IPOPT did not settle on the logs at {rate:.2g}C")
+
+
+def _solve_jointly(
+    problem: JointProblem, tables: Array, law: Depletion, tick: Callable[[], None]
+) -> tuple[Array, Depletion]:
+    tables = _tamed(tables, partial(problem.shot_cost, law=law))
+    for effort in _JOINT_PASSES:
+        solution = solve(problem.program(tables, law), effort, tick)
+        tables, law = problem.unpack(solution.x)
+        if solution.gain < _JOINT_DONE_GAIN and effort == _JOINT_PASSES[-1]:
+            break
+    if solution.gain > _UNCONVERGED_GAIN:
+        raise not_converged(
+            f"its last pass over all logs still took {solution.gain:.0%} off the cost"
+        )
+    return tables, law
+
+
+def _tamed(tables: Array, cost: Callable[[Array], float]) -> Array:
+    is_growth = np.char.startswith(Parameters._fields, "theta")
+    return min((tables * np.where(is_growth, factor, 1.0) for factor in _GROWTH_FACTORS), key=cost)
 
 
 def _uniform_guess(measured: Measured) -> Array:
@@ -125,7 +158,7 @@ def _uniform_guess(measured: Measured) -> Array:
     return np.array(guess)
 
 
-def _lookup(axes: Sequence[Array], places: Sequence[Array]) -> sparse.csr_array:
+def lookup_matrix(axes: Sequence[Array], places: Sequence[Array]) -> sparse.csr_array:
     """The matrix that takes a flat table to each row's value."""
     nodes, shares = corners(axes, places)
     rows = np.broadcast_to(np.arange(nodes.shape[1]), nodes.shape)

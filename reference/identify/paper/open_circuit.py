@@ -21,6 +21,10 @@ _PAIRED_TEMPERATURE_K = 8.0
 # than they usually do.
 _SETTLING_SOC = 0.015
 _WIDEST_GAP = 3.0
+_LIKE_RATE = 1.3
+# With no slow test: a charge polarises above the first SOC, and a discharge below the second.
+_FAST_CHARGE_TOP_SOC = 0.85
+_NEARLY_EMPTY_SOC = 0.15
 
 
 class _Sweep(NamedTuple):
@@ -37,19 +41,27 @@ class _Sweep(NamedTuple):
 
 
 def refined_ocv(campaign: Campaign) -> OpenCircuit:
-    """One curve for each temperature with a slow test; else one from the slowest sweeps there are."""
+    """One curve for each temperature with a slow test; else one from the slowest sweeps."""
     found, (discharges, charges) = campaign.found, _sweeps(campaign)
     slow = [sweep for sweep in discharges if sweep.size_a <= _SLOW_RATE * found.capacity_ah]
     offsets_v: dict[float, Array] = {}
     for down in slow or discharges[:1]:
         here_c = down.temperature_c
         if all(abs(here_c - other_c) > _SAME_TEMPERATURE_K for other_c in offsets_v):
-            ups = (up for up in charges if abs(up.temperature_c - here_c) < _PAIRED_TEMPERATURE_K)
-            offsets_v[here_c] = _offset_v(down, next(ups, None), found.resistance_ohm)
+            ups = [up for up in charges if abs(up.temperature_c - here_c) < _PAIRED_TEMPERATURE_K]
+            slowest = [up for up in ups if up.size_a < _LIKE_RATE * ups[0].size_a]
+            top_soc = 1.0 if slow else _FAST_CHARGE_TOP_SOC
+            each_v = [
+                _offset_v(down, up, found.resistance_ohm, top_soc) for up in slowest or (None,)
+            ]
+            offsets_v[here_c] = np.median(each_v, axis=0)
     offsets_v = offsets_v or {float(campaign.axes[1][0]): np.zeros(len(OCV_SOC))}
-    temperatures_c = sorted(offsets_v)
+    temperatures_c, least_v = sorted(offsets_v), 0.0 if slow else _rested_near_empty_v(campaign)
     curves_v = np.column_stack(
-        [isotonic_regression(found.ocv_v + offsets_v[at_c]).x for at_c in temperatures_c]
+        [
+            isotonic_regression(np.maximum(found.ocv_v + offsets_v[at_c], least_v)).x
+            for at_c in temperatures_c
+        ]
     )
     if found.keeps_charge_back:
         curves_v[0] = np.minimum(curves_v[0], campaign.limits.v_min_v)
@@ -64,6 +76,16 @@ def start_shifts_soc(campaign: Campaign, ocv: OpenCircuit) -> Array:
             soc = ocv.soc_at(piece.rest_voltage_v, float(piece.temperature_c[0]))
             shifts[n] = np.clip(soc - start.soc, -2.0 * start.sd, 2.0 * start.sd)
     return shifts
+
+
+def _rested_near_empty_v(campaign: Campaign) -> Array | float:
+    """A floor for the curve: after a discharge, the voltage rises towards it from below."""
+    rows, soc = campaign.rows, campaign.seen_soc
+    lasts = rows.bounds[1:] - 1
+    is_rest = np.abs(rows.current_a[lasts]) <= REST_RATE * campaign.found.capacity_ah
+    rests = lasts[is_rest & (soc[lasts] < _NEARLY_EMPTY_SOC) & (rows.charge_ah[lasts] < 0.0)]
+    rests = rests[np.argsort(soc[rests])]
+    return np.interp(OCV_SOC, soc[rests], rows.voltage_v[rests], left=0.0) if len(rests) else 0.0
 
 
 def _sweeps(campaign: Campaign) -> tuple[list[_Sweep], list[_Sweep]]:
@@ -93,13 +115,14 @@ def _sweep(campaign: Campaign, part: Indices) -> _Sweep:
     return _Sweep(soc, offset_v, rows.current_a, round(float(np.median(rows.temperature_c)), 1))
 
 
-def _offset_v(down: _Sweep, up: _Sweep | None, resistance_ohm: float) -> Array:
+def _offset_v(down: _Sweep, up: _Sweep | None, resistance_ohm: float, top_soc: float) -> Array:
     """Where the line through both sweeps meets zero current: at equal rates, their mean."""
     is_settled = down.soc < down.soc[-1] - _SETTLING_SOC
     ohm = np.full(len(down.soc), resistance_ohm)
     if up is not None:
         up_v, up_a = (np.interp(down.soc, up.soc, x) for x in (up.offset_v, up.current_a))
         ohm = (up_v - down.offset_v) / (up_a - down.current_a)
+        ohm = np.interp(np.minimum(down.soc, top_soc), down.soc, ohm)
         is_settled &= (down.soc > up.soc[0] + _SETTLING_SOC) & (down.soc < up.soc[-1])
         is_settled &= np.abs(ohm) <= _WIDEST_GAP * np.median(np.abs(ohm))
     offset_v = down.offset_v - down.current_a * ohm

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ldecm.reference.identify.paper.row import TABLES
 from ldecm.reference.identify.paper.settings import TAU1_BOUNDS_S, TAU2_BOUNDS_S, Weights
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import Parameters
@@ -26,15 +27,37 @@ class Box(NamedTuple):
 
 
 class Penalty(NamedTuple):
-    """x' Q x / 2 + linear' x + constant."""
+    """y' Q y / 2 + linear' x, where y = asinh(x).
+
+    Up to about one unit, asinh changes nothing. Beyond, it makes differences relative ones, so that
+    resistance can rise tenfold in the cold or near empty.
+    """
 
     quadratic: sparse.csr_array
     linear: Array
-    constant: float = 0.0
+    # On the distance of each value from `centre`.
+    tie: Array | float = 0.0
+    centre: Array | float = 0.0
 
     def cost_and_gradient(self, x: Array) -> tuple[float, Array]:
-        pull = self.quadratic @ x
-        return float(x @ (0.5 * pull + self.linear)) + self.constant, pull + self.linear
+        cost, pull = self._by_asinh(x)
+        return cost + float(self.linear @ x), pull / np.hypot(1.0, x) + self.linear
+
+    def stiffness(self, x: Array) -> Array:
+        """The Gauss-Newton part of the Hessian's diagonal."""
+        return np.asarray((self.quadratic.diagonal() + self.tie) / (1.0 + x * x))
+
+    def hessian(self, x: Array) -> sparse.coo_array:
+        """Its upper triangle, with the same entries in the same order for every x."""
+        upper, slope, each = sparse.triu(self.quadratic, 1), 1.0 / np.hypot(1.0, x), np.r_[: len(x)]
+        diagonal = self.stiffness(x) - self._by_asinh(x)[1] * x * slope**3
+        entries = np.append(upper.data * slope[upper.row] * slope[upper.col], diagonal)
+        return sparse.coo_array((entries, (np.append(upper.row, each), np.append(upper.col, each))))
+
+    def _by_asinh(self, x: Array) -> tuple[float, Array]:
+        y = np.arcsinh(x)
+        pull, away = self.quadratic @ y, y - np.arcsinh(self.centre)
+        return 0.5 * float(y @ pull + away @ (self.tie * away)), pull + self.tie * away
 
 
 def parameter_box(typical_ohm: float, depletion: bool) -> Box:
@@ -63,28 +86,26 @@ def slice_penalty(soc: Array, temperature_c: Array, weights: Weights) -> Penalty
         by_soc, by_temperature = (_differences(axis, order) for axis in axes)
         rough += weight * sparse.kron(by_soc.T @ by_soc, np.eye(len(temperature_c)), "csr")
         rough += weight * sparse.kron(np.eye(len(soc)), by_temperature.T @ by_temperature, "csr")
-    quadratic = sparse.kron(2.0 * rough / nodes, np.diag(weights.stiffness), "csr")
+    quadratic = sparse.kron(2.0 * rough / nodes, np.eye(TABLES), "csr")
     return Penalty(sparse.csr_array(quadratic), np.tile(weights.sparsity, nodes) / nodes)
 
 
 def tied_to(penalty: Penalty, earlier: Array, rate_gap: float, weights: Weights) -> Penalty:
     """With the difference from the tables that were found at the rate before."""
-    tie, x = _tie(len(earlier), weights) / rate_gap, earlier.ravel()
-    quadratic = penalty.quadratic + sparse.diags_array(tie)
-    return Penalty(quadratic, penalty.linear - tie * x, 0.5 * float(x @ (tie * x)))
+    return penalty._replace(tie=_tie(len(earlier), weights) / rate_gap, centre=earlier.ravel())
 
 
 def joint_penalty(penalty: Penalty, rates: Array, weights: Weights) -> Penalty:
     """For the slices of all rates, one after the other."""
     steps = np.diff(np.eye(len(rates)), axis=0) / np.sqrt(np.diff(rates))[:, None]
-    tie = sparse.diags_array(_tie(len(penalty.linear) // len(weights.stiffness), weights))
+    tie = sparse.diags_array(_tie(len(penalty.linear) // TABLES, weights))
     quadratic = sparse.kron(np.eye(len(rates)), penalty.quadratic, "csr")
     quadratic += sparse.kron(steps.T @ steps, tie, "csr")
     return Penalty(sparse.csr_array(quadratic), np.tile(penalty.linear, len(rates)))
 
 
 def _tie(nodes: int, weights: Weights) -> Array:
-    return 2.0 * weights.rate_difference * np.tile(weights.stiffness, nodes) / nodes
+    return np.full(TABLES * nodes, 2.0 * weights.rate_difference / nodes)
 
 
 def _differences(axis: Array, order: int) -> Array:

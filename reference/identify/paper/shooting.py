@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from ldecm.reference.identify.paper.error_cost import ErrorCost, Played, curvatures
-from ldecm.reference.identify.paper.ipopt import Pattern, Program
 from ldecm.reference.identify.paper.measured import Batch
+from ldecm.reference.identify.paper.program import Pattern, Program
 from ldecm.reference.identify.paper.regularisation import Box, Penalty
 from ldecm.reference.identify.paper.row import ROOTS, STATES, TABLES, TERMS, Sweep, row_functions
 from ldecm.reference.identify.paper.segment import Segment
@@ -39,7 +39,7 @@ class RateProblem:
     def __init__(
         self, batch: Batch, lookup: sparse.csr_array, box: Box, penalty: Penalty, law: Depletion
     ) -> None:
-        self.law, self._batch, self._lookup, self._penalty = law, batch, lookup, penalty
+        self._law, self._lookup, self._penalty, self._shot = law, lookup, penalty, ErrorCost(batch)
         rows, nodes = lookup.shape
         self._firsts = segment_starts(batch)
         self._log = np.searchsorted(batch.bounds, self._firsts, side="right") - 1
@@ -69,14 +69,13 @@ class RateProblem:
             for n, segment in enumerate(self._segments)
         ]
         self._upper_parts = {s.size: np.triu(np.ones((s.size,) * 2, bool)) for s in self._segments}
-        self._rough = sparse.triu(penalty.quadratic, format="coo")
         self._jacobian_pattern, self._hessian_pattern = self._patterns()
         self._x = np.empty(0)
 
     def program(self, tables: Array) -> Program:
         start = self._start(tables)
         stiffness = curvatures(self._play(start), lambda seeds: self._pull_back(start, seeds))
-        stiffness[self.tables] += self._penalty.quadratic.diagonal()
+        stiffness[self.tables] += self._penalty.stiffness(start[self.tables])
         stiffness[self.tables.stop :] = self._play(start).roots.ravel()
         return Program(
             start,
@@ -86,17 +85,20 @@ class RateProblem:
             self._cost_at,
             self._gradient_at,
             self._gaps_at,
+            lambda x: self._start(x[self.tables]),
             (self._jacobian_pattern, self._jacobian_at),
             (self._hessian_pattern, self._hessian_at),
         )
+
+    def shot_cost(self, tables: Array) -> float:
+        return self._play(self._start(tables)).cost
 
     def _start(self, tables: Array) -> Array:
         """These tables, with the states that one shot through each log gives."""
         x = np.zeros(len(self._unit))
         x[self.tables] = tables.ravel()
-        shot = ErrorCost(self._batch).play(self._parameters(x), self.law)
+        shot = self._shot.play(self._parameters(x), self._law)
         x[: self.tables.start] = (shot.arguments[0][self._firsts] / self._state_unit).ravel()
-        self._x = np.empty(0)
         return x
 
     def _patterns(self) -> tuple[Pattern, Pattern]:
@@ -105,7 +107,8 @@ class RateProblem:
         for gap, n in enumerate(self._joined):
             jacobian.append(_pairs(_block(gap, STATES), self._unknowns[n - 1]))
         borders = np.arange(self.tables.stop, size)
-        hessian = [(self._rough.row + self.tables.start, self._rough.col + self.tables.start)]
+        rough = self._penalty.hessian(self._lower[self.tables])
+        hessian = [(rough.row + self.tables.start, rough.col + self.tables.start)]
         hessian.append((borders, borders))
         for unknowns, log in zip(self._unknowns, self._log, strict=True):
             is_upper = self._upper_parts[len(unknowns)].ravel()
@@ -124,7 +127,10 @@ class RateProblem:
         if not np.array_equal(x, self._x):
             starts = np.zeros((len(self._continues), STATES))
             starts[self._firsts] = x[: self.tables.start].reshape(-1, STATES) * self._state_unit
-            self._x, self._played = x.copy(), self._cost.play(self._parameters(x), self.law, starts)
+            self._x, self._played = (
+                x.copy(),
+                self._cost.play(self._parameters(x), self._law, starts),
+            )
             self._linearised: tuple[Array, list[Array]] | None = None
         return self._played
 
@@ -145,7 +151,7 @@ class RateProblem:
         gradient = np.zeros(len(x))
         gradient[: self.tables.start] = by_state[self._firsts].ravel()
         gradient[self.tables] = (self._lookup.T @ by_parameters).ravel()
-        return gradient * self._unit
+        return np.asarray(gradient * self._unit)
 
     def _gradient_at(self, x: Array) -> Array:
         gradient = self._pull_back(x, self._play(x).seeds)
@@ -178,7 +184,8 @@ class RateProblem:
         row_hessians = flat.reshape(-1, STATES + TABLES, STATES + TABLES)
         # Eliminating a border with this diagonal takes g g' / root away, g the root's gradient.
         of_roots = (jacobians[:, STATES:-1] * seeds[:, :ROOTS, None]).transpose(0, 2, 1)
-        entries = [cost_factor * self._rough.data, cost_factor * played.roots.ravel()]
+        rough = self._penalty.hessian(x[self.tables])
+        entries = [cost_factor * rough.data, cost_factor * played.roots.ravel()]
         for segment, unknowns, own in zip(
             self._segments, self._unknowns, sensitivities, strict=True
         ):
