@@ -100,7 +100,7 @@ def _strange_flights(loads: Loads) -> list[Call]:
     phases += [(_YEAR_S, 0.0), (_YEAR_S, hover_w), (600.0, -hover_w), (1.0, 3e38), (1.0, -3e38)]
     for phase in phases:
         calls += plain._replace(plan=[plain.plan[0], phase]).calls()
-    for power_w in (2e-9, 1e-3 * hover_w):
+    for power_w in (2e-9, 1e-6 * hover_w, 1e-3 * hover_w):
         calls += plain._replace(power_w=power_w).calls()
     # From a state that is far from rest.
     calls += [*start, *[Call("step", (loads.top_a, mild_c))] * 20, whole]

@@ -30,6 +30,7 @@ def model_with_everything():
     return replace(
         model,
         maps=Tables(*model.maps.axes, values),
+        depletion=model.depletion._replace(relaxation_s=0.6),
         limits=Limits(v_min_v=2.75, t_max_c=65.0, i_max_a=330.0),
         margin=Margin(margin_s=4.0, fraction=0.03, frequency=0.95, confidence=0.9, flights=80),
     )

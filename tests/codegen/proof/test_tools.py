@@ -78,7 +78,7 @@ def any_float(low, high):
 
 
 def call(operation, *arguments):
-    return st.builds(Call, st.just(operation), st.tuples(*arguments))
+    return st.builds(Call, st.just(operation), st.tuples(*arguments), st.just(0))
 
 
 celsius, watts = any_float(-40, 90), any_float(-3000, 3000)
