@@ -64,7 +64,7 @@ LDECM_APART void ldecm_march_predict(const ldecm_march_t *march, ldecm_lane_t *l
 }
 
 /* Finds each lane's correction, and returns the largest in units of its tolerance. */
-static inline float ldecm_march_error(ldecm_lane_t *lanes, uint32_t count, float h)
+LDECM_INLINE float ldecm_march_error(ldecm_lane_t *lanes, uint32_t count, float h)
 {
     uint32_t worst = 0u;
     uint32_t index;
@@ -82,7 +82,7 @@ static inline float ldecm_march_error(ldecm_lane_t *lanes, uint32_t count, float
 }
 
 /* Takes the step. Returns the fastest growth among the lanes, as a negative decay. */
-static inline float ldecm_march_commit(ldecm_lane_t *lanes, uint32_t count, float h)
+LDECM_INLINE float ldecm_march_commit(ldecm_lane_t *lanes, uint32_t count, float h)
 {
     const float per_s = (h > 0.0f) ? (1.0f / h) : 0.0f;
     float least_decay = 0.0f;
@@ -139,40 +139,63 @@ static inline float ldecm_march_next(const ldecm_march_t *march, float wanted_s,
     return ((least_decay * next_s) < -1.5f) ? (-1.5f / least_decay) : next_s;
 }
 
+LDECM_INLINE float ldecm_march_shortest(const ldecm_march_t *march)
+{
+    return LDECM_SHORTEST_STEP_S + (LDECM_TIME_RESOLUTION * march->held_s);
+}
+
+/* Moves the time on, once the lanes have taken the step. */
+LDECM_INLINE uint32_t ldecm_march_move(ldecm_march_t *march, float wanted_s, float shortest_s,
+                                       float least_decay, float room)
+{
+    const float h = march->step_s;
+    const bool is_last = h >= (march->duration_s - march->held_s);
+    const float next_s = ldecm_march_next(march, wanted_s, least_decay, room);
+    uint32_t verdict = LDECM_MOVED;
+    march->held_s = is_last ? march->duration_s : (march->held_s + h);
+    march->last_step_s = h;
+    march->room = room;
+    ldecm_march_aim(march, (h > 0.0f) ? next_s : LDECM_FIRST_STEP_S, shortest_s);
+    if (is_last) {
+        verdict = LDECM_PHASE_OVER;
+    }
+    return verdict;
+}
+
+/* After a step that went past a limit: places the limit, or aims at it again. */
+LDECM_INLINE uint32_t ldecm_march_close_in(ldecm_march_t *march, float shortest_s, float room)
+{
+    const float h = march->step_s;
+    const bool is_solved = room > LDECM_NO_ROOM;
+    const float reach_s = h * (is_solved ? (march->room / (march->room - room)) : 0.5f);
+    uint32_t verdict = LDECM_RETRY;
+    if (h <= (shortest_s + (is_solved ? LDECM_CROSSING_STEP_S : shortest_s))) {
+        march->held_s += reach_s;
+        verdict = LDECM_LIMIT_MET;
+    } else {
+        ldecm_march_aim(march, 0.9f * reach_s, shortest_s);
+    }
+    return verdict;
+}
+
 /* Takes or refuses the predicted step. On LDECM_LIMIT_MET, `held_s` is the moment. */
 LDECM_APART uint32_t ldecm_march_judge(ldecm_march_t *march, ldecm_lane_t *lanes, uint32_t count,
                                        float room)
 {
     const float h = march->step_s;
-    const float shortest_s = LDECM_SHORTEST_STEP_S + (LDECM_TIME_RESOLUTION * march->held_s);
+    const float shortest_s = ldecm_march_shortest(march);
     uint32_t verdict = LDECM_RETRY;
     if (room > 0.0f) {
         const float error = ldecm_march_care(march) * ldecm_march_error(lanes, count, h);
         const float wanted_s = h * ldecm_march_stretch(error);
         if ((error <= 2.0f) || (h <= shortest_s)) {
             const float least_decay = ldecm_march_commit(lanes, count, h);
-            const bool is_last = h >= (march->duration_s - march->held_s);
-            const float next_s = ldecm_march_next(march, wanted_s, least_decay, room);
-            march->held_s = is_last ? march->duration_s : (march->held_s + h);
-            march->last_step_s = h;
-            march->room = room;
-            ldecm_march_aim(march, (h > 0.0f) ? next_s : LDECM_FIRST_STEP_S, shortest_s);
-            verdict = LDECM_MOVED;
-            if (is_last) {
-                verdict = LDECM_PHASE_OVER;
-            }
+            verdict = ldecm_march_move(march, wanted_s, shortest_s, least_decay, room);
         } else {
             ldecm_march_aim(march, (wanted_s > (0.2f * h)) ? wanted_s : (0.2f * h), shortest_s);
         }
     } else {
-        const bool is_solved = room > LDECM_NO_ROOM;
-        const float reach_s = h * (is_solved ? (march->room / (march->room - room)) : 0.5f);
-        if (h <= (shortest_s + (is_solved ? LDECM_CROSSING_STEP_S : shortest_s))) {
-            march->held_s += reach_s;
-            verdict = LDECM_LIMIT_MET;
-        } else {
-            ldecm_march_aim(march, 0.9f * reach_s, shortest_s);
-        }
+        verdict = ldecm_march_close_in(march, shortest_s, room);
     }
     return verdict;
 }

@@ -3,10 +3,11 @@
 from collections import deque
 from collections.abc import Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 from ldecm.codegen.quantise.blueprint import Blueprint
 from ldecm.codegen.twin import runtime, stepper
-from ldecm.codegen.twin.lookup import locate, open_circuit
+from ldecm.codegen.twin.lookup import Place, locate, open_circuit
 from ldecm.codegen.twin.march import NO_ROOM, Lane, March, Verdict
 from ldecm.codegen.twin.runtime import ONE, ZERO, F, to_fixed, to_float
 from ldecm.codegen.twin.stepper import Refusal, State, Status, check_finite
@@ -21,6 +22,17 @@ class Limit(IntEnum):
     CURRENT = 3
     EMPTY = 4
     POWER = 5
+
+
+class Unloaded(NamedTuple):
+    """A cell at its trial values, before its current is known."""
+
+    soc: int
+    temperature: int
+    eta_v: F
+    place: Place
+    source_v: F
+    r_ld_ohm: F
 
 
 class Flight:
@@ -41,19 +53,23 @@ class Flight:
         self.outside_data = self.finished = False
         self._b, self._plan = b, deque(plan)
         self._reserve_power_w, self._ambient_c = -abs(power_w), ambient_c
-        self._factor = state.aged.resistance_factor
+        self.factor = state.aged.resistance_factor
         self._shift_v = to_float(state.aged.threshold_shift, b.units.voltage_bits)
         self._soc_per_a_s = F(b.reserve.soc_per_a_s) / state.aged.capacity_factor
-        self._voltage_v = to_float(state.voltage, b.units.voltage_bits)
+        self.voltage_v = to_float(state.voltage, b.units.voltage_bits)
         self.lanes = _start_lanes(b, state, self._reserve_power_w, temperature_c)
         self._begin_phase()
 
+    @property
+    def marched(self) -> list[Lane]:
+        return self.lanes if self._b.depletes else self.lanes[:4]
+
     def fly(self, steps: int) -> None:
-        lanes = self.lanes if self._b.depletes else self.lanes[:4]
+        lanes = self.marched
         while steps and not self.finished:
             steps -= 1
             self.march.predict(lanes)
-            room, limit, is_outside = self._evaluate()
+            room, limit, is_outside = self.evaluate()
             verdict = self.march.judge(lanes, room)
             self.steps_left -= 1
             self.outside_data |= is_outside and verdict is not Verdict.RETRY
@@ -66,13 +82,13 @@ class Flight:
                 self._finish(Limit.NONE)
 
     def _begin_phase(self) -> None:
-        duration_s, self._power_w = F(self._b.reserve.horizon_s), self._reserve_power_w
+        duration_s, self.power_w = F(self._b.reserve.horizon_s), self._reserve_power_w
         self.plan_completed = not self._plan
         if self._plan:
             duration_s, power_w = self._plan.popleft()
-            self._power_w = power_w if duration_s > 0.0 else ZERO
+            self.power_w = power_w if duration_s > 0.0 else ZERO
         self.steps_left = self._b.reserve.steps_per_phase
-        is_hover = duration_s > 45.0 and self._power_w < F(0.7) * self._reserve_power_w
+        is_hover = duration_s > 45.0 and self.power_w < F(0.7) * self._reserve_power_w
         self.march = March(duration_s, F(self._b.reserve.hover_care) if is_hover else ZERO)
 
     def _finish(self, limit: Limit) -> None:
@@ -83,31 +99,40 @@ class Flight:
         self.limit_time_s += self.march.held_s
         self.limit, self.finished = limit, True
 
-    def _evaluate(self) -> tuple[F, Limit, bool]:
+    def evaluate(self) -> tuple[F, Limit, bool]:
+        cell = self.unloaded()
+        circuit = (cell.source_v, self.factor, cell.r_ld_ohm, self.voltage_v)
+        try:
+            current_a, voltage_v = stepper.solve(self._b, cell.place, self.power_w, *circuit)
+        except Refusal:
+            return NO_ROOM, Limit.POWER, False
+        return self.loaded(cell, current_a, voltage_v)
+
+    def unloaded(self) -> Unloaded:
         b, units = self._b, self._b.units
         soc_lane, temperature_lane, fast, slow, depletion = self.lanes
         soc = to_fixed(soc_lane.trial, units.soc_bits)
         temperature = to_fixed(temperature_lane.trial, units.temperature_bits)
         eta_v = -(fast.trial + slow.trial)
         r_ld_ohm = min(F(b.model.depletion.max_ohm), max(ZERO, depletion.trial))
-        place = locate(b, soc, temperature)
         source_v = to_float(open_circuit(b.ocv, soc, temperature), units.ocv_bits) - eta_v
-        try:
-            current_a, self._voltage_v = stepper.solve(
-                b, place, self._power_w, source_v, self._factor, r_ld_ohm, self._voltage_v
-            )
-        except Refusal:
-            return NO_ROOM, Limit.POWER, False
+        return Unloaded(soc, temperature, eta_v, locate(b, soc, temperature), source_v, r_ld_ohm)
+
+    def loaded(self, cell: Unloaded, current_a: F, voltage_v: F) -> tuple[F, Limit, bool]:
+        b, units = self._b, self._b.units
+        soc_lane, _, fast, slow, _ = self.lanes
+        soc, temperature, eta_v, place, _, r_ld_ohm = cell
+        self.voltage_v = voltage_v
         current = runtime.truncated(current_a, units.current_bits)
         fractions = place.look_up(current)
         p = {name: F(fractions[name]) * F(unit) for name, _, unit in b.parameters}
         soc_lane.trial_rate = current_a * self._soc_per_a_s
         for lane, ohm, tau_s in ((fast, p["r1"], p["tau1"]), (slow, p["r2"], p["tau2"])):
             lane.trial_decay = ONE / tau_s
-            lane.trial_rate = (current_a * self._factor * ohm - lane.trial) * lane.trial_decay
+            lane.trial_rate = (current_a * self.factor * ohm - lane.trial) * lane.trial_decay
         if b.depletes:
             self._rate_of_depletion(p, r_ld_ohm, eta_v)
-        self._rate_of_temperature(soc, self._factor * p["r0"], r_ld_ohm, current_a)
+        self._rate_of_temperature(soc, self.factor * p["r0"], r_ld_ohm, current_a)
         point = (soc, temperature, current, to_fixed(eta_v, units.voltage_bits))
         return *self._room(current_a), stepper.is_outside(b.stepper.data_ranges, *point)
 
@@ -115,7 +140,7 @@ class Flight:
         b, k, lane = self._b, self._b.reserve, self.lanes[4]
         excess = to_fixed(eta_v - (p["eta_th"] + self._shift_v), b.units.voltage_bits)
         gate = runtime.gate(b.stepper.gate, excess)
-        sigma = to_float(gate, 31) * self._factor
+        sigma = to_float(gate, 31) * self.factor
         decay = F(runtime.GATE_OPEN - gate) * F(k.relaxation_per_s) - sigma * p["theta_r"]
         lane.trial = r_ld_ohm
         lane.trial_rate = (sigma * p["theta_eta"] * eta_v if eta_v > 0 else ZERO) - decay * r_ld_ohm
@@ -143,7 +168,7 @@ class Flight:
     def _room(self, current_a: F) -> tuple[F, Limit]:
         limits = self._b.model.limits
         rooms = [
-            (self._voltage_v - F(limits.v_min_v), Limit.VOLTAGE),
+            (self.voltage_v - F(limits.v_min_v), Limit.VOLTAGE),
             (F(0.03125) * (F(limits.t_max_c) - self.lanes[1].trial), Limit.TEMPERATURE),
         ]
         if limits.i_max_a:
