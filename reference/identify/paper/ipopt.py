@@ -40,6 +40,8 @@ _CASADI = {
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
+    # Or an ipopt.opt in the working folder would change the fit.
+    "option_file_name": "",
     "tol": 1e-6,
     "nlp_scaling_method": "none",
     "bound_relax_factor": 0.0,

@@ -33,7 +33,8 @@ _JOINT_PASSES = [
     Effort(barrier, span=20, settled=0.001, most=50)
     for barrier in (0.02, 0.006, 0.002, 6e-4, *[2e-4] * 10)
 ]
-# Shares of the cost that a pass takes off: below the first two, a rate and the joint fit are done.
+# Shares of the cost that a pass takes off. Below the first two, a rate and the joint fit are done;
+# a joint fit whose last pass is above the third has failed.
 _RATE_DONE_GAIN, _JOINT_DONE_GAIN, _UNCONVERGED_GAIN = 0.1, 0.01, 0.1
 # R_LD grows exponentially, so tables from another rate may run away. They start scaled down.
 _GROWTH_FACTORS = (1.0, 0.7, 0.4, 0.1, 0.01, 0.0)
@@ -123,12 +124,15 @@ def _solve_rate(
 def _solve_jointly(
     problem: JointProblem, tables: Array, law: Depletion, tick: Callable[[], None]
 ) -> tuple[Array, Depletion]:
-    tables = _tamed(tables, partial(problem.shot_cost, law=law))
+    tables, is_stuck = _tamed(tables, partial(problem.shot_cost, law=law)), True
     for effort in _JOINT_PASSES:
         solution = solve(problem.program(tables, law), effort, tick)
+        is_stuck &= not (solution.is_settled or solution.gain > 0.0)
         tables, law = problem.unpack(solution.x)
         if solution.gain < _JOINT_DONE_GAIN and effort == _JOINT_PASSES[-1]:
             break
+    if is_stuck:
+        raise not_converged("IPOPT found no step that lowers the cost on all logs")
     if solution.gain > _UNCONVERGED_GAIN:
         raise not_converged(
             f"its last pass over all logs still took {solution.gain:.0%} off the cost"

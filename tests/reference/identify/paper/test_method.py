@@ -130,14 +130,15 @@ def test_an_error_inside_the_solver_is_not_swallowed():
 
 
 @pytest.mark.parametrize(
-    ("passes", "fitted", "cause"),
+    ("passes", "most", "fitted", "cause"),
     [
-        ("_RATE_PASSES", slice(4), "did not settle on the logs at 8C"),
-        ("_JOINT_PASSES", slice(None, None, 12), "last pass over all logs still took"),
+        ("_RATE_PASSES", 20, slice(4), "did not settle on the logs at 8C"),
+        ("_JOINT_PASSES", 20, slice(None, None, 12), "last pass over all logs still took"),
+        ("_JOINT_PASSES", 0, slice(None, None, 12), "found no step"),
     ],
 )
-def test_a_fit_that_runs_out_of_iterations_says_so(monkeypatch, passes, fitted, cause):
-    monkeypatch.setattr(method, passes, [Effort(0.01, span=4, settled=1e-9, most=20)])
+def test_a_fit_that_runs_out_of_iterations_says_so(monkeypatch, passes, most, fitted, cause):
+    monkeypatch.setattr(method, passes, [Effort(0.01, span=4, settled=1e-9, most=most)])
     with pytest.raises(CheckError, match=cause):
         fitted_model(campaign(logs()[fitted]))
 
