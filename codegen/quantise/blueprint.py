@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ldecm.codegen.quantise.filter import Filter, fix_filter
 from ldecm.codegen.quantise.forms import FixedForm
 from ldecm.codegen.quantise.maps import (
     FixedOpenCircuit,
@@ -45,6 +46,7 @@ class Blueprint:
     maps: FixedTables | FixedForm
     stepper: Stepper
     reserve: Reserve
+    filter: Filter
 
     @property
     def tables(self) -> list[Table]:
@@ -76,4 +78,5 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         maps=maps,
         stepper=fix_stepper(model, (least, most), maps.spans, units, parts, dt_s / parts),
         reserve=fix_reserve(model, units),
+        filter=fix_filter(model, most, units, dt_s, parts),
     )

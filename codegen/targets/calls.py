@@ -18,6 +18,7 @@ MOST_PHASES = 64
 OPERATIONS = {
     "stepper": ("init", "init_soc", "set_ageing", "step", "step_power", "read", "constants"),
     "reserve": ("phase", "reserve", "reserve_start", "reserve_continue"),
+    "filter": ("filter_init", "filter_set_ageing", "filter_step", "filter_adopt"),
 }
 
 

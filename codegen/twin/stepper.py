@@ -173,10 +173,10 @@ def _take_load(
         r_ld_ohm = F(state.r_ld >> 32) * F(units.resistance_ohm)
         load, _ = solve(b, place, load, source_v, state.aged.resistance_factor, r_ld_ohm, guess_v)
     current = to_fixed(load, units.current_bits)
-    return _advance(b, state, place.look_up(current), source, current, temperature), load
+    return advance(b, state, place.look_up(current), source, current, temperature), load
 
 
-def _advance(
+def advance(
     b: Blueprint, state: State, p: Fractions, source: int, current: int, temperature: int
 ) -> State:
     scales, (fast, slow) = state.aged.scales, b.stepper.lags
@@ -190,9 +190,12 @@ def _advance(
     return State(soc, v1, v2, r_ld, current, temperature, voltage, state.aged)
 
 
+def pace(p: Fractions, lag: Lag) -> int:
+    return lag.dividend // ((p[lag.name] >> lag.drop) + lag.offset) << lag.lift
+
+
 def _relax(voltage: int, settled: int, p: Fractions, lag: Lag) -> tuple[int, int]:
-    pace = lag.dividend // ((p[lag.name] >> lag.drop) + lag.offset) << lag.lift
-    return runtime.relax(voltage, settled, pace, lag.terms)
+    return runtime.relax(voltage, settled, pace(p, lag), lag.terms)
 
 
 def _deplete(b: Blueprint, state: State, p: Fractions, eta: int) -> int:
