@@ -1,10 +1,12 @@
 """The flags that say in which state a cell starts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import click
 
 from ldecm.cli.numbers import Number
+from ldecm.reference.errors import InputError
 
 _Command = Callable[..., None]
 
@@ -27,3 +29,10 @@ def start_options(*, needs_temperature: bool) -> Callable[[_Command], _Command]:
         return function
 
     return decorate
+
+
+def require_start(conditions: Mapping[str, Any]) -> None:
+    """The groups of a pack may each bring their own."""
+    has_groups = conditions["pack"] is not None and conditions["pack"].groups
+    if conditions["soc"] is None and conditions["rest_voltage_v"] is None and not has_groups:
+        raise InputError("the start is not known: give --soc or --rest-voltage")

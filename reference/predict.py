@@ -1,4 +1,4 @@
-"""Using a model: play a profile, or predict the reserve after a plan."""
+"""Using a model: play a profile, or predict the reserve or the power limit after a plan."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -13,12 +13,15 @@ from ldecm.reference.logs import Log, Plan, Profile, read_plan, read_profile
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing, State
+from ldecm.reference.model.flight import Limit
 from ldecm.reference.model.grid import Indices
 from ldecm.reference.model.model_file import load_model
-from ldecm.reference.model.reserve import Reserve, predict_reserve
+from ldecm.reference.model.power_limit import check_duration, fly_plan, greatest_power
+from ldecm.reference.model.reserve import Reserve, predict_reserve, reserve_of
 from ldecm.reference.model.simulation import Trace, play, step_parts
+from ldecm.reference.packs import Pack, assemble, with_fault
+from ldecm.reference.start import check_conditions, soc_at_start
 
-_TEMPERATURE_RANGE_C = (-80.0, 150.0)
 # The tables clamp at SOC 0, so a cell this far past empty would seem to give power for ever.
 _EXHAUSTED_SOC = -0.05
 
@@ -56,6 +59,24 @@ class ReservePrediction(Reserve):
 
     start_soc: float
     notes: tuple[str, ...]
+    # In a pack, the group that met the limit, counted from 1. Current and power are no one group's.
+    group: int | None = None
+
+
+@dataclass(frozen=True)
+class PowerLimit:
+    """`power_w` is negative, or 0 if nothing can be held or the plan itself meets a limit."""
+
+    power_w: float
+    duration_s: float
+    # What a little more power would meet, or what the plan met; and in which group of a pack.
+    limit: Limit
+    group: int | None
+    plan_completed: bool
+    # How the prediction left the model's data; empty if it did not.
+    outside_data: tuple[str, ...]
+    start_soc: float
+    notes: tuple[str, ...]
 
 
 def simulate(
@@ -73,7 +94,7 @@ def simulate(
     The cell follows the profile's temperature if it has one; else the thermal model runs from
     `temperature_c`. Raises `PowerError` at a power that the cell cannot give.
     """
-    _check_conditions(soc, rest_voltage_v, temperature_c, ambient_c)
+    check_conditions(soc, rest_voltage_v, temperature_c, ambient_c)
     model, notes = conditions.with_ageing(_as_model(model), ageing)
     profile = _as_profile(profile)
     notes = [*profile.notes, *notes]
@@ -86,7 +107,7 @@ def simulate(
     start_c = float(np.ravel(cell_c)[0])
     if soc is None and rest_voltage_v is None:
         soc = _soc_from_profile(model, profile, load[0], start_c, notes)
-    start = State(_start_soc(model, soc, rest_voltage_v, start_c, notes))
+    start = State(soc_at_start(model, soc, rest_voltage_v, start_c, notes))
 
     air_c = profile.ambient_c if ambient_c is None else ambient_c
     return _play_profile(model, start, profile, load, cell_c, air_c, notes)
@@ -102,27 +123,93 @@ def reserve(
     temperature_c: float,
     ambient_c: float | None = None,
     ageing: Ageing | None = None,
+    pack: Pack | None = None,
 ) -> ReservePrediction:
     """For how long `power_w` can be drawn after the plan, until the first limit.
 
     The plan is a file or (duration_s, power_w) pairs. Give `soc` or `rest_voltage_v`. The
-    ambient is the starting temperature unless it is given.
+    ambient is the starting temperature unless it is given. With `pack`, powers are one pack's.
     """
-    _check_conditions(soc, rest_voltage_v, temperature_c, ambient_c)
+    check_conditions(soc, rest_voltage_v, temperature_c, ambient_c)
     model, notes = conditions.with_ageing(_as_model(model), ageing)
-    if isinstance(plan, str | os.PathLike):
-        plan = read_plan(plan)
-    if isinstance(plan, Plan):
-        notes, plan = [*plan.notes, *notes], plan.phases
+    phases, names = _as_phases(plan, notes)
     if power_w > 0.0:
         notes.append(f"a reserve is a discharge, so {power_w:g} W is read as {-power_w:g} W")
-    start_soc = _start_soc(model, soc, rest_voltage_v, temperature_c, notes)
     air_c = temperature_c if ambient_c is None else ambient_c
-    found = predict_reserve(model, State(start_soc), plan, power_w, temperature_c, air_c)
-    if model.thermal is None:
-        notes.append(conditions.NO_THERMAL_NOTE)
-    notes += _outside_notes(found.outside_data)
-    return ReservePrediction(**vars(found), start_soc=start_soc, notes=tuple(notes))
+    if pack is None:
+        start_soc, group = soc_at_start(model, soc, rest_voltage_v, temperature_c, notes), None
+        found = predict_reserve(model, State(start_soc), phases, power_w, temperature_c, air_c)
+    else:
+        battery, start_soc = assemble(model, pack, soc, rest_voltage_v, temperature_c, air_c, notes)
+        phases, overload = with_fault(pack, phases, names, notes)
+        flown = battery.fly(phases, overload * power_w)
+        found = reserve_of(model, flown, battery.outside_data(flown))
+        group = _counted_from_one(battery.first_group(flown))
+    notes += _flight_notes(model, found.outside_data)
+    return ReservePrediction(**vars(found), start_soc=start_soc, notes=tuple(notes), group=group)
+
+
+def power_limit(
+    model: CellModel | StrPath,
+    duration_s: float,
+    plan: Plan | StrPath | Iterable[tuple[float, float]] = (),
+    *,
+    soc: float | None = None,
+    rest_voltage_v: float | None = None,
+    temperature_c: float,
+    ambient_c: float | None = None,
+    ageing: Ageing | None = None,
+    pack: Pack | None = None,
+) -> PowerLimit:
+    """The greatest discharge power that can be held for `duration_s` after the plan.
+
+    It is 0.1 to 0.2% short of the power whose `reserve` is the duration. The other arguments are
+    as for `reserve`. No margin for the model's own error is taken off.
+    """
+    check_conditions(soc, rest_voltage_v, temperature_c, ambient_c)
+    check_duration(duration_s)
+    model, notes = conditions.with_ageing(_as_model(model), ageing)
+    phases, names = _as_phases(plan, notes)
+    air_c, wiring = temperature_c if ambient_c is None else ambient_c, pack or Pack()
+    battery, start_soc = assemble(model, wiring, soc, rest_voltage_v, temperature_c, air_c, notes)
+    phases, overload = with_fault(wiring, phases, names, notes)
+    planned = fly_plan(battery, battery.start, phases, step_s=1.0)
+    power_w, within, beyond = 0.0, planned, planned
+    if planned.plan_completed:
+        power_w, within, beyond = greatest_power(
+            battery, planned.path[-1][1], duration_s, battery.energy_wh
+        )
+    outside_data = battery.outside_data(planned, within)
+    return PowerLimit(
+        power_w=power_w / overload,
+        duration_s=float(duration_s),
+        limit=beyond.limit,
+        group=_counted_from_one(battery.first_group(beyond)) if pack else None,
+        plan_completed=planned.plan_completed,
+        outside_data=outside_data,
+        start_soc=start_soc,
+        notes=(*notes, *_flight_notes(model, outside_data)),
+    )
+
+
+def _as_phases(
+    plan: Plan | StrPath | Iterable[tuple[float, float]], notes: list[str]
+) -> tuple[list[tuple[float, float]], tuple[str, ...]]:
+    """The phases, and their names if they have any."""
+    if isinstance(plan, str | os.PathLike):
+        plan = read_plan(plan)
+    if not isinstance(plan, Plan):
+        return list(plan), ()
+    notes[:0] = plan.notes
+    return list(plan.phases), plan.names
+
+
+def _counted_from_one(index: int | None) -> int | None:
+    return None if index is None else index + 1
+
+
+def _flight_notes(model: CellModel, outside_data: Iterable[str]) -> list[str]:
+    return ([] if model.thermal else [conditions.NO_THERMAL_NOTE]) + _outside_notes(outside_data)
 
 
 def _as_model(model: CellModel | StrPath) -> CellModel:
@@ -137,42 +224,6 @@ def _as_profile(profile: Profile | Log | StrPath) -> Profile:
     return profile if isinstance(profile, Profile) else read_profile(profile)
 
 
-def _check_conditions(
-    soc: float | None,
-    rest_voltage_v: float | None,
-    temperature_c: float | None,
-    ambient_c: float | None,
-) -> None:
-    if soc is not None and rest_voltage_v is not None:
-        raise InputError("give the starting SOC or the rest voltage, not both")
-    if soc is not None and not 0.0 <= soc <= 1.0:
-        hint = f"; for {soc:g}%, write {soc / 100.0:g}" if 1.0 < soc <= 100.0 else ""
-        raise InputError(f"the SOC must be a fraction from 0 to 1, not {soc:g}{hint}")
-    low_c, high_c = _TEMPERATURE_RANGE_C
-    for name, value_c in (("temperature", temperature_c), ("ambient temperature", ambient_c)):
-        if value_c is not None and not low_c <= value_c <= high_c:
-            is_kelvin = low_c <= value_c - 273.15 <= high_c
-            hint = f"; {value_c:g} K is {value_c - 273.15:g} °C" if is_kelvin else ""
-            raise InputError(
-                f"the {name} must be from {low_c:g} to {high_c:g} °C, not {value_c:g}{hint}"
-            )
-
-
-def _start_soc(
-    model: CellModel,
-    soc: float | None,
-    rest_voltage_v: float | None,
-    temperature_c: float,
-    notes: list[str],
-) -> float:
-    if soc is not None:
-        return float(soc)
-    if rest_voltage_v is None:
-        raise InputError("the start is not known: give the SOC or the rest voltage")
-    notes += conditions.vague_rest_notes(model, rest_voltage_v, temperature_c)
-    return model.soc_at_rest(rest_voltage_v, temperature_c)
-
-
 def _soc_from_profile(
     model: CellModel, profile: Profile, first_load: float, temperature_c: float, notes: list[str]
 ) -> float:
@@ -182,7 +233,7 @@ def _soc_from_profile(
         return 1.0
     voltage_v = float(profile.voltage_v[0])
     try:
-        soc = _start_soc(model, None, voltage_v, temperature_c, notes)
+        soc = soc_at_start(model, None, voltage_v, temperature_c, notes)
     except InputError as error:
         raise InputError(f"{profile.source}: first row: {error}; give the start") from None
     notes.append(

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ldecm.cli.ageing_options import ageing_options
+from ldecm.cli.limit_words import limit_words
 from ldecm.cli.log_options import plan_options
 from ldecm.cli.numbers import Number
 from ldecm.cli.output import json_option, print_json, print_notes
-from ldecm.cli.start_options import start_options
-from ldecm.reference.errors import InputError
+from ldecm.cli.pack_options import pack_options
+from ldecm.cli.start_options import require_start, start_options
 
 if TYPE_CHECKING:
     from ldecm.reference.logs import Plan, ReadOptions
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 )
 @start_options(needs_temperature=True)
 @json_option
+@pack_options
 @ageing_options
 @plan_options
 def command(
@@ -46,34 +48,27 @@ def command(
     """Predict for how long a power can be held after a plan.
 
     PLAN has the columns `Phase,Duration / s,Power / W`. Give --soc or --rest-voltage. The
-    reserve ends at the first limit, and is 0 if the plan itself meets one.
+    reserve ends at the first limit, and is 0 if the plan itself meets one. With
+    --series or --parallel, all powers are those of one pack.
     """
     from ldecm.reference.logs import read_plan
     from ldecm.reference.model.model_file import load_model
     from ldecm.reference.predict import reserve
 
-    if conditions["soc"] is None and conditions["rest_voltage_v"] is None:
-        raise InputError("the start is not known: give --soc or --rest-voltage")
+    require_start(conditions)
     model, plan = load_model(model_path), read_plan(plan_path, read_options)
     result = reserve(model, plan, power_w, **conditions)
     print_notes(result.notes)
     if as_json:
         print_json(asdict(result))
     else:
-        click.echo("\n".join(_lines(model, plan, -abs(power_w), result)))
+        ending = limit_words(model, result.limit, result.group, conditions["pack"] is not None)
+        click.echo("\n".join(_lines(model, plan, -abs(power_w), result, ending)))
 
 
 def _lines(
-    model: "CellModel", plan: "Plan", power_w: float, result: "ReservePrediction"
+    model: "CellModel", plan: "Plan", power_w: float, result: "ReservePrediction", ending: str
 ) -> Iterator[str]:
-    limits = model.limits
-    ending = {
-        "voltage": f"the voltage falls to {limits.v_min_v:g} V",
-        "temperature": f"the temperature reaches {limits.t_max_c:g} °C",
-        "current": f"the current reaches {limits.i_max_a or 0.0:g} A",
-        "empty": "the cell is empty",
-        "power": "the cell cannot give the power",
-    }[result.limit]
     if not result.plan_completed:
         ends_s = list(accumulate(phase.duration_s for phase in plan.phases))
         # A limit met on a phase's first instant belongs to that phase.

@@ -9,7 +9,7 @@ import numpy as np
 from ldecm.reference.model import stepper
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import SECONDS_PER_HOUR, State
-from ldecm.reference.model.flight import Flown, Limit, fly
+from ldecm.reference.model.flight import Flown, Limit, Moment, fly
 
 
 @dataclass(frozen=True)
@@ -89,11 +89,15 @@ def predict_reserve(
 ) -> Reserve:
     """`plan` holds (duration_s, power_w). The reserve is a discharge, whatever its sign."""
     flown = fly_cell(model, start, plan, power_w, temperature_c, ambient_c, step_s)
+    return reserve_of(model, flown, describe_outside(model, (moment for _, moment in flown.path)))
+
+
+def reserve_of(model: CellModel, flown: Flown[Moment], outside_data: tuple[str, ...]) -> Reserve:
     return Reserve(
         reserve_s=flown.reserve_s,
         limit=flown.limit,
         plan_completed=flown.plan_completed,
         conservative_s=model.margin.conservative_s(flown.reserve_s) if model.margin else None,
         limit_time_s=flown.limit_time_s,
-        outside_data=describe_outside(model, (moment for _, moment in flown.path)),
+        outside_data=outside_data,
     )

@@ -1,0 +1,75 @@
+"""`ldecm power-limit`."""
+
+from dataclasses import asdict
+from decimal import ROUND_DOWN, Context
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ldecm.cli.ageing_options import ageing_options
+from ldecm.cli.limit_words import limit_words
+from ldecm.cli.log_options import plan_options
+from ldecm.cli.numbers import Number
+from ldecm.cli.output import json_option, print_json, print_notes
+from ldecm.cli.pack_options import pack_options
+from ldecm.cli.start_options import require_start, start_options
+
+if TYPE_CHECKING:
+    from ldecm.reference.logs import ReadOptions
+    from ldecm.reference.predict import PowerLimit
+
+
+@click.command()
+@click.argument("model_path", metavar="MODEL")
+@click.argument("plan_path", metavar="[PLAN]", required=False)
+@click.option(
+    "--duration",
+    "duration_s",
+    type=Number(),
+    required=True,
+    metavar="S",
+    help="For how many seconds the power must be held.",
+)
+@start_options(needs_temperature=True)
+@json_option
+@pack_options
+@ageing_options
+@plan_options
+def command(
+    model_path: str,
+    plan_path: str | None,
+    duration_s: float,
+    as_json: bool,
+    read_options: "ReadOptions",
+    **conditions: Any,
+) -> None:
+    """Find the greatest discharge power that can be held for a time.
+
+    It starts from rest, or after PLAN. Give --soc or --rest-voltage. The power is 0 if the plan
+    itself meets a limit. With --series or --parallel, all powers are those of one pack.
+    """
+    from ldecm.reference.logs import read_plan
+    from ldecm.reference.model.model_file import load_model
+    from ldecm.reference.predict import power_limit
+
+    require_start(conditions)
+    model = load_model(model_path)
+    plan = () if plan_path is None else read_plan(plan_path, read_options)
+    result = power_limit(model, duration_s, plan, **conditions)
+    print_notes(result.notes)
+    if as_json:
+        print_json(asdict(result))
+    else:
+        is_pack = conditions["pack"] is not None
+        click.echo(_line(result, limit_words(model, result.limit, result.group, is_pack)))
+
+
+def _line(result: "PowerLimit", ending: str) -> str:
+    if not result.plan_completed:
+        return f"power limit: 0 W, because the plan cannot be completed: {ending}"
+    if not result.power_w:
+        return f"power limit: 0 W for {result.duration_s:g} s; at any power, {ending}"
+    # Rounded towards the safe side.
+    power_w = Context(prec=5, rounding=ROUND_DOWN).create_decimal_from_float(result.power_w)
+    outside = " (outside the model's data)" * bool(result.outside_data)
+    return f"power limit: {power_w:f} W for {result.duration_s:g} s{outside}; with more, {ending}"
