@@ -27,6 +27,7 @@ _STATE_BYTES = 80
 _RESERVE_BYTES = 268
 _SIZES = {
     "stepper": _Size(8000, 256),  # With the reserve, which is never left out.
+    "pack": _Size(6000, 384),
     "filter": _Size(3600, 256),
 }
 # A step in parts keeps the old state, in case a later part fails.

@@ -9,7 +9,13 @@ from statistics import median_high
 import numpy as np
 
 from ldecm.codegen.folder.record import Record, load_record
-from ldecm.codegen.proof import filter_trials, reserve_trials, source_check, stepper_trials
+from ldecm.codegen.proof import (
+    filter_trials,
+    pack_trials,
+    reserve_trials,
+    source_check,
+    stepper_trials,
+)
 from ldecm.codegen.proof.trial import Tolerance, Trial
 from ldecm.codegen.targets.calls import Call, Words, encode
 from ldecm.codegen.targets.compilers import cross_compiler, host_compiler
@@ -21,7 +27,12 @@ from ldecm.reference.errors import CheckError
 from ldecm.reference.files import StrPath
 
 # Each offers `trials` and `costed`.
-_PARTS = {"stepper": stepper_trials, "reserve": reserve_trials, "filter": filter_trials}
+_PARTS = {
+    "stepper": stepper_trials,
+    "reserve": reserve_trials,
+    "filter": filter_trials,
+    "pack": pack_trials,
+}
 # The host runs both of the runtime's plain-C routes.
 _HOST_BUILDS = (("-O2",), ("-O1", "-DLDECM_ARITHMETIC=LDECM_SMALL"))
 

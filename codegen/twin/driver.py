@@ -8,6 +8,7 @@ from ldecm.codegen.quantise.blueprint import Blueprint
 from ldecm.codegen.targets.calls import ANSWER_WORDS, MOST_PHASES, Call, Words
 from ldecm.codegen.twin import stepper
 from ldecm.codegen.twin.filter_driver import FilterDriver
+from ldecm.codegen.twin.pack_driver import PackDriver
 from ldecm.codegen.twin.reserve import Flight
 from ldecm.codegen.twin.runtime import ZERO, F, bits_of
 from ldecm.codegen.twin.stepper import Refusal, Status
@@ -34,7 +35,7 @@ def _word(value: int | F) -> int:
     return value & _ALL_BITS if isinstance(value, int) else bits_of(value)
 
 
-class _Driver(FilterDriver):
+class _Driver(FilterDriver, PackDriver):
     """One method for each operation. The first call must start the cell."""
 
     state: stepper.State

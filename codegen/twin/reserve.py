@@ -57,7 +57,7 @@ class Flight:
         self._shift_v = to_float(state.aged.threshold_shift, b.units.voltage_bits)
         self._soc_per_a_s = F(b.reserve.soc_per_a_s) / state.aged.capacity_factor
         self.voltage_v = to_float(state.voltage, b.units.voltage_bits)
-        self.lanes = _start_lanes(b, state, self._reserve_power_w, temperature_c)
+        self.lanes = start_lanes(b, state, self._reserve_power_w, temperature_c)
         self._begin_phase()
 
     @property
@@ -192,7 +192,7 @@ def _check_flight(
         raise Refusal(Status.RANGE)
 
 
-def _start_lanes(b: Blueprint, state: State, reserve_power_w: F, temperature_c: F) -> list[Lane]:
+def start_lanes(b: Blueprint, state: State, reserve_power_w: F, temperature_c: F) -> list[Lane]:
     k, bits = b.reserve, b.units.voltage_bits
     soc_tolerance = F(k.least_soc_tolerance) - reserve_power_w * F(k.soc_tolerance_per_w)
     return [
