@@ -57,7 +57,7 @@ def fix_filter(model: CellModel, most: Parameters, units: Units, dt_s: float, pa
         "drift": assumed.drift_per_s * part_s,
         "drift_per_a": assumed.drift_per_soc * part_s / (SECONDS_PER_HOUR * model.capacity_ah),
         "doubt_step_s": assumed.doubt_step_s(dt_s),
-        "start_variances": (assumed.start_lag_v2, assumed.start_lag_v2, assumed.least_ohm**2),
+        "start_variances": (assumed.floor_v2, assumed.floor_v2, assumed.least_ohm**2),
         "least_reach": to_fixed(assumed.least_reach, units.soc_bits),
         "volt_scale": 2 ** (units.voltage_bits + 2),
         "per_most_ohm": 1.0 / model.depletion.max_ohm if depletes(model) else 0.0,

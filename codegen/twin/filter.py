@@ -40,6 +40,7 @@ class Filter:
         self.soc_sd: F = max(k.least_soc_sd, soc_sd)
         self.factors = Factors([self.soc_sd * self.soc_sd, *map(F, k.start_variances)], k.states)
         self.soc_bias, self.doubt_s, self.flags = ZERO, k.start_doubt_s, 0
+        self._has_stepped = False
 
     def set_ageing(self, *ageing: F) -> None:
         self.state = stepper.set_ageing(self._b, self.state, *ageing)
@@ -58,7 +59,7 @@ class Filter:
 
     def _part(self, current: int, temperature: int, voltage_v: F, is_measured: bool) -> None:
         b, k, state, units = self._b, self._k, self.state, self._b.units
-        lags = _lags(state)
+        lags = (state.v1 >> 32) + (state.v2 >> 32)
         ocv = open_circuit(b.ocv, state.soc >> 32, temperature)
         p = locate(b, state.soc >> 32, temperature).look_up(current)
         resistance = (state.r_ld >> 32) + scaled(p["r0"], state.aged.scales["r0"])
@@ -67,6 +68,12 @@ class Filter:
         outlook = _Outlook(
             temperature, ocv, to_float(current, units.current_bits), drop_v, error_v2
         )
+        if not self._has_stepped:
+            aged_a = outlook.current_a * state.aged.resistance_factor
+            for lag, (name, _, unit) in enumerate(b.parameters[1:3], start=1):
+                settled_v = aged_a * (F(p[name]) * F(unit))
+                self.factors.d[lag] += settled_v * settled_v
+            self._has_stepped = True
         if is_measured:
             self._correct(outlook, voltage_v)
         source = (ocv >> (units.ocv_bits - units.voltage_bits)) + lags
@@ -116,9 +123,9 @@ class Filter:
 
     def _move_state(self, changes: Sequence[F]) -> None:
         k, state, bits = self._k, self.state, self._b.units.soc_bits
-        counts = clamp(to_fixed(changes[0], bits), -(2**bits), 2**bits)
-        finer = to_fixed(changes[0] - to_float(counts, bits), bits + 30)
-        state.soc = _held(state.soc + (counts << 32) + 4 * finer, 0, 2**bits)
+        coarse = to_fixed(changes[0], 30)
+        fine = to_fixed(changes[0] - to_float(coarse, 30), bits + 32)
+        state.soc = _held(state.soc + fine + (coarse << (bits + 2)), 0, 2**bits)
         state.v1, state.v2 = (
             _held(lag + to_fixed(change, 30) * k.volt_scale, -k.most_lag, k.most_lag)
             for lag, change in ((state.v1, changes[1]), (state.v2, changes[2]))
@@ -147,7 +154,7 @@ class Filter:
         k, step, state, aged = self._k, self._b.stepper, self.state, self.state.aged
         if state.r_ld >> 32 >= step.r_ld_max:
             return [ZERO] * 4
-        eta = -((_lags(before) + _lags(state)) >> 1)
+        *_, eta = stepper.polarise(self._b, before, p, state.current)
         r_ld_ohm = F((before.r_ld >> 32) + (state.r_ld >> 32)) * (_HALF * self._ohm)
         threshold = aged.threshold_shift + scaled(p["eta_th"], step.threshold_scale)
         gate = runtime.gate(step.gate, eta - threshold)
@@ -162,10 +169,6 @@ class Filter:
             by_eta += drive * (sigma + steepness * to_float(eta, self._b.units.voltage_bits))
         by_lags = ((_HALF * share - ONE) * (growth * by_eta) for share in (fast, slow))
         return [ZERO, *by_lags, ONE + growth * to_float(z, 29)]
-
-
-def _lags(state: State) -> int:
-    return (state.v1 >> 32) + (state.v2 >> 32)
 
 
 def _held(total: int, least: int, most: int) -> int:

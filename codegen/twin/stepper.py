@@ -179,15 +179,22 @@ def _take_load(
 def advance(
     b: Blueprint, state: State, p: Fractions, source: int, current: int, temperature: int
 ) -> State:
-    scales, (fast, slow) = state.aged.scales, b.stepper.lags
+    scales = state.aged.scales
     voltage = source + scaled(current, (state.r_ld >> 32) + scaled(p["r0"], scales["r0"]))
-    v1, twice_v1 = _relax(state.v1, scaled(current, scaled(p["r1"], scales["r1"])), p, fast)
-    v2, twice_v2 = _relax(state.v2, scaled(current, scaled(p["r2"], scales["r2"])), p, slow)
-    r_ld = _deplete(b, state, p, -((twice_v1 + twice_v2) >> 1)) if b.depletes else state.r_ld
+    v1, v2, eta = polarise(b, state, p, current)
+    r_ld = _deplete(b, state, p, eta) if b.depletes else state.r_ld
     soc = state.soc + current * state.aged.charge_scale
     if not -(2**30) <= soc >> 32 < 2**30:
         soc = state.soc
     return State(soc, v1, v2, r_ld, current, temperature, voltage, state.aged)
+
+
+def polarise(b: Blueprint, state: State, p: Fractions, current: int) -> tuple[int, int, int]:
+    """V1 and V2 after a step, and the overpotential's mean over it."""
+    scales, (fast, slow) = state.aged.scales, b.stepper.lags
+    v1, twice_v1 = _relax(state.v1, scaled(current, scaled(p["r1"], scales["r1"])), p, fast)
+    v2, twice_v2 = _relax(state.v2, scaled(current, scaled(p["r2"], scales["r2"])), p, slow)
+    return v1, v2, -((twice_v1 + twice_v2) >> 1)
 
 
 def pace(p: Fractions, lag: Lag) -> int:

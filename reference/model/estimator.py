@@ -36,7 +36,7 @@ class Estimator:
         self._most_ohm = model.depletion.max_ohm if model.maps.has_depletion else 0.0
         self._soc_bias, self._doubt_s = 0.0, assumed.start_doubt_s
         self.state = State(soc)
-        lag_v2 = assumed.start_lag_v2
+        lag_v2 = assumed.floor_v2
         soc_variance = max(soc_sd, assumed.least_soc_sd) ** 2
         self.covariance = np.diag([soc_variance, lag_v2, lag_v2, assumed.least_ohm**2])
         # The voltage that the last step expected, before it saw the measured one.
@@ -58,6 +58,10 @@ class Estimator:
             now = stepper.at_current(self._model, self.state, temperature_c, current_a)
             ocv_v = self._model.ocv.at_one(self.state.soc, temperature_c)
             drop_v = now.voltage_v - ocv_v
+            if math.isnan(self.expected_v):
+                # A cell that starts under load may have been so for a moment or for long.
+                self.covariance[1, 1] += (current_a * now.parameters.r1_ohm) ** 2
+                self.covariance[2, 2] += (current_a * now.parameters.r2_ohm) ** 2
             if part == 0:
                 self.expected_v = now.voltage_v
                 if math.isfinite(voltage_v):

@@ -1,4 +1,4 @@
-"""What the estimator assumes of errors. The fit's residuals set the sizes; nothing is for tuning."""
+"""What the estimator assumes of errors. The fit's residuals set their sizes."""
 
 import math
 from typing import NamedTuple
@@ -35,7 +35,6 @@ class Assumptions(NamedTuple):
     most_r_ld_share: float = 0.5**2
     drift_per_s: float = _DRIFT_IN_AN_HOUR**2 / 3600.0
     drift_per_soc: float = _DRIFT_IN_A_CYCLE**2
-    start_lag_v2: float = 0.01**2
     least_soc_sd: float = 1e-3
     # The shortest chord of the open-circuit curve, in SOC.
     least_reach: float = 0.03
