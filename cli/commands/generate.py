@@ -62,10 +62,10 @@ def command(
 
 
 def _summary(made: "Generated") -> str:
-    grid = " x ".join(map(str, made.grid))
+    grid = " x ".join(map(str, made.grid)) + " nodes" if made.grid else "with the coefficients"
     lines = [
         f"Wrote the module {made.name} to {made.folder}, with a step of {made.dt_s:g} s.",
-        f"  flash  {made.table_bytes:,} bytes of tables ({grid} nodes), "
+        f"  flash  {made.table_bytes:,} bytes of tables ({grid}), "
         f"and up to {made.code_bytes:,} of code on a Cortex-M4F",
         f"  RAM    {made.state_bytes} bytes for a cell, {made.reserve_bytes} for a reserve, "
         f"and up to {made.stack_bytes} of stack; no heap or globals",

@@ -43,7 +43,7 @@ class Generated:
     dt_s: float
     files: tuple[str, ...]
     parts: tuple[str, ...]
-    # Knots along SOC, temperature and current.
+    # Knots along SOC, temperature and current. A polynomial or rational form has none.
     grid: tuple[int, ...]
     table_bytes: int
     code_bytes: int
@@ -85,6 +85,8 @@ def generate(
         "README.md": record.render("folder/README.md.j2", loss_mv=loss_mv, loss_s=loss_s),
         "example/main.c": record.render("folder/example.c.j2"),
     }
+    if {"filter", "pack"} <= set(record.parts):
+        files["example/bms.c"] = record.render("folder/bms.c.j2")
     files |= record.own_files(list(files))
     _replace_folder(record.folder, files)
     blueprint = record.blueprint
@@ -95,7 +97,7 @@ def generate(
         dt_s=record.dt_s,
         files=tuple(sorted(files)),
         parts=tuple(part.replace("_", "-") for part in record.parts),
-        grid=tuple(len(axis.knots) for axis in blueprint.maps.axes),
+        grid=blueprint.maps.grid,
         table_bytes=blueprint.table_bytes,
         code_bytes=sum(size.code_bytes for size in sizes),
         state_bytes=_STATE_BYTES,

@@ -75,6 +75,10 @@ class FixedForm:
         return np.float32(2.0 ** self.axes[2].bits / self.slope_step)
 
     @property
+    def grid(self) -> tuple[int, ...]:
+        return ()
+
+    @property
     def spans(self) -> list[tuple[float, float] | None]:
         return [None if a.is_point else (a.knots[0], a.knots[-1]) for a in self.axes]
 

@@ -70,6 +70,10 @@ class FixedTables:
         return 0 if self.axes[0].is_point else entries
 
     @property
+    def grid(self) -> tuple[int, ...]:
+        return tuple(len(axis.knots) for axis in self.axes)
+
+    @property
     def spans(self) -> list[tuple[float, float] | None]:
         """Where the maps hold, along SOC, temperature and current. None is everywhere."""
         return [None if a.is_point else (a.knots[0], a.knots[-1]) for a in self.axes]
