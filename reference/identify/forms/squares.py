@@ -1,4 +1,4 @@
-"""One parameter as the fit sees it: sums of squares in a basis that is orthonormal over the range."""
+"""One parameter as the fit sees it: sums of squares, in a basis that is orthonormal."""
 
 from dataclasses import dataclass
 
