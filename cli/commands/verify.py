@@ -14,6 +14,7 @@ _COSTED = {
     "step_power": "a power step",
     "reserve": "a reserve after a 30-minute plan",
     "reserve_continue": "one step of a sliced reserve",
+    "filter_step": "a filter step",
     "power_limit": "the power limit for 30 s",
     "pack_reserve_continue": "one step of a sliced reserve, for a pack of 3 groups",
 }

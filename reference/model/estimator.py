@@ -14,6 +14,8 @@ from ldecm.reference.model.jacobian import Jacobian
 from ldecm.reference.model.simulation import LONGEST_STEP_S, step_parts
 from ldecm.reference.model.stepper import Operating
 
+_LEAST_SPACING_S = 1e-6
+
 
 class Verdict(IntFlag):
     """What became of a voltage sample."""
@@ -47,17 +49,24 @@ class Estimator:
         return math.sqrt(self.covariance[0, 0] + self._soc_bias**2)
 
     def step(
-        self, current_a: float, voltage_v: float, temperature_c: float, dt_s: float
+        self,
+        current_a: float,
+        voltage_v: float,
+        temperature_c: float,
+        dt_s: float,
+        spacing_s: float | None = None,
     ) -> Verdict:
-        """Corrects the state by a voltage measured with this current, then advances it."""
-        if not (math.isfinite(current_a) and math.isfinite(temperature_c) and 0 < dt_s < math.inf):
-            raise InputError("a step needs a finite current and temperature, and a time above 0")
+        """Corrects the state by a voltage measured with this current, then advances it.
+
+        `spacing_s` is the time that the voltage speaks for, where that is not `dt_s`.
+        """
+        if not (math.isfinite(current_a) and math.isfinite(temperature_c) and 0 <= dt_s < math.inf):
+            raise InputError("a step needs a finite current, temperature and length")
         verdict = Verdict.MISSING
         parts = 1 if dt_s <= LONGEST_STEP_S else int(step_parts(dt_s))
         for part in range(parts):
             now = stepper.at_current(self._model, self.state, temperature_c, current_a)
             ocv_v = self._model.ocv.at_one(self.state.soc, temperature_c)
-            drop_v = now.voltage_v - ocv_v
             if math.isnan(self.expected_v):
                 # A cell that starts under load may have been so for a moment or for long.
                 self.covariance[1, 1] += (current_a * now.parameters.r1_ohm) ** 2
@@ -65,8 +74,10 @@ class Estimator:
             if part == 0:
                 self.expected_v = now.voltage_v
                 if math.isfinite(voltage_v):
-                    verdict = self._correct(now, ocv_v, voltage_v, dt_s)
-            self._predict(now, drop_v, dt_s / parts, is_lost=verdict is Verdict.RESTARTED)
+                    spacing_s = max(spacing_s or dt_s, _LEAST_SPACING_S)
+                    verdict = self._correct(now, ocv_v, voltage_v, spacing_s)
+            is_lost = verdict is Verdict.RESTARTED
+            self._predict(now, now.voltage_v - ocv_v, dt_s / parts, is_lost=is_lost)
         return verdict
 
     def _correct(self, now: Operating, ocv_v: float, voltage_v: float, dt_s: float) -> Verdict:
