@@ -27,6 +27,7 @@ _STATE_BYTES = 80
 _RESERVE_BYTES = 268
 _SIZES = {
     "stepper": _Size(8000, 256),  # With the reserve, which is never left out.
+    "power_limit": _Size(3000, 720),
     "pack": _Size(6000, 384),
     "filter": _Size(3600, 256),
 }
@@ -104,7 +105,7 @@ def generate(
         reserve_bytes=_RESERVE_BYTES,
         stack_bytes=max(size.stack_bytes for size in sizes)
         + _BACKUP_BYTES * (blueprint.stepper.parts > 1),
-        loop_bounds=_loop_bounds(blueprint),
+        loop_bounds=_loop_bounds(blueprint, record.parts),
         loss_mv=loss_mv,
         loss_s=loss_s,
     )
@@ -121,13 +122,14 @@ def module_files(record: Record) -> dict[str, str]:
     }
 
 
-def _loop_bounds(blueprint: Blueprint) -> dict[str, int]:
+def _loop_bounds(blueprint: Blueprint, parts: tuple[str, ...]) -> dict[str, int]:
+    runs = {"runs for a power limit": blueprint.power_search.rounds}
     return {
         "parts of a step": blueprint.stepper.parts,
         "solver rounds in a part": blueprint.stepper.solver_rounds,
         "bisections at a start": blueprint.units.soc_bits,
         "reserve steps in a phase": blueprint.reserve.steps_per_phase,
-    }
+    } | (runs if "power_limit" in parts else {})
 
 
 def _replace_folder(folder: Path, files: dict[str, str]) -> None:

@@ -20,7 +20,7 @@ MODEL_FILE = "record/model.json"
 # Raise it with LDECM_RUNTIME_VERSION whenever the C of an unchanged model gives other bits.
 RUNTIME_VERSION = 1
 # Each has a folder of templates, a module in twin/, and its trials in proof/.
-PARTS = ("stepper", "reserve", "filter", "pack")
+PARTS = ("stepper", "reserve", "filter", "power_limit", "pack")
 # As users name them. In PARTS, each has _ for -.
 OPTIONAL_PARTS = ("filter", "power-limit", "pack")
 

@@ -12,6 +12,7 @@ from ldecm.codegen.folder.record import Record, load_record
 from ldecm.codegen.proof import (
     filter_trials,
     pack_trials,
+    power_limit_trials,
     reserve_trials,
     source_check,
     stepper_trials,
@@ -31,6 +32,7 @@ _PARTS = {
     "stepper": stepper_trials,
     "reserve": reserve_trials,
     "filter": filter_trials,
+    "power_limit": power_limit_trials,
     "pack": pack_trials,
 }
 # The host runs both of the runtime's plain-C routes.

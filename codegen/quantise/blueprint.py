@@ -14,6 +14,7 @@ from ldecm.codegen.quantise.maps import (
     parameter_bounds,
     used_fields,
 )
+from ldecm.codegen.quantise.power_limit import PowerSearch, fix_power_search
 from ldecm.codegen.quantise.reserve import Reserve, fix_reserve
 from ldecm.codegen.quantise.stepper import Stepper, fix_stepper
 from ldecm.codegen.quantise.units import FULL_FRACTION, Table, Units, choose_units, depletes
@@ -47,6 +48,7 @@ class Blueprint:
     stepper: Stepper
     reserve: Reserve
     filter: Filter
+    power_search: PowerSearch
 
     @property
     def tables(self) -> list[Table]:
@@ -78,5 +80,6 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         maps=maps,
         stepper=fix_stepper(model, (least, most), maps.spans, units, parts, dt_s / parts),
         reserve=fix_reserve(model, units),
+        power_search=fix_power_search(model),
         filter=fix_filter(model, most, units, dt_s, parts),
     )

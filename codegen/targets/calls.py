@@ -19,6 +19,7 @@ OPERATIONS = {
     "stepper": ("init", "init_soc", "set_ageing", "step", "step_power", "read", "constants"),
     "reserve": ("phase", "reserve", "reserve_start", "reserve_continue"),
     "filter": ("filter_init", "filter_set_ageing", "filter_step", "filter_adopt"),
+    "power_limit": ("power_limit",),
     "pack": (
         *("group", "wiring", "fault", "pack_solve"),
         *("pack_reserve", "pack_reserve_start", "pack_reserve_continue"),

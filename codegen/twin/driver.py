@@ -9,6 +9,7 @@ from ldecm.codegen.targets.calls import ANSWER_WORDS, MOST_PHASES, Call, Words
 from ldecm.codegen.twin import stepper
 from ldecm.codegen.twin.filter_driver import FilterDriver
 from ldecm.codegen.twin.pack_driver import PackDriver
+from ldecm.codegen.twin.power_limit import power_limit
 from ldecm.codegen.twin.reserve import Flight
 from ldecm.codegen.twin.runtime import ZERO, F, bits_of
 from ldecm.codegen.twin.stepper import Refusal, Status
@@ -95,6 +96,14 @@ class _Driver(FilterDriver, PackDriver):
         if self.flight and not self.nulls:
             self.flight.fly(steps)
         return self._report(Status.NULL if self.nulls else Status.OK)
+
+    def power_limit(self, *conditions: F) -> Answer:
+        if self.nulls:
+            return Status.NULL, _UNTOUCHED
+        try:
+            return Status.OK, power_limit(self.b, self.state, *conditions)
+        except Refusal as refusal:
+            return refusal.status, _UNTOUCHED
 
     def _change_state(self, change: Callable[[], stepper.State]) -> Answer:
         if self.nulls:

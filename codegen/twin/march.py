@@ -9,7 +9,7 @@ NO_ROOM = F(-1e30)
 
 _FIRST_STEP_S = F(1.5)
 _CROSSING_STEP_S = F(0.5)
-_SHORTEST_STEP_S = F(0.02)
+SHORTEST_STEP_S = F(0.02)
 _TIME_RESOLUTION = F(1e-6)
 _MOST_STRETCH = F(4.0)
 _MOST_GROWTH = F(-1.5)
@@ -57,21 +57,21 @@ class March:
 
     def judge(self, lanes: list[Lane], room: F) -> Verdict:
         h = self.step_s
-        shortest_s = _SHORTEST_STEP_S + _TIME_RESOLUTION * self.held_s
+        shortest_s = SHORTEST_STEP_S + _TIME_RESOLUTION * self.held_s
         if not room > 0.0:
             return self._close_in(room, shortest_s)
         care = ONE + self.care * min(ONE, F(0.125) + F(0.002) * self.held_s)
         error = care * _error(lanes, h)
         wanted_s = h * min(_MOST_STRETCH, float_of(0x54780000 - bits_of(error) // 3))
         if not (error <= 2.0 or h <= shortest_s):
-            self._aim(max(F(0.2) * h, wanted_s), shortest_s)
+            self.aim(max(F(0.2) * h, wanted_s), shortest_s)
             return Verdict.RETRY
         least_decay = _commit(lanes, h)
         is_last = h >= self.duration_s - self.held_s
         next_s = self._next(wanted_s, least_decay, room)
         self.held_s = self.duration_s if is_last else self.held_s + h
         self.last_step_s, self.room = h, room
-        self._aim(next_s if h > 0.0 else _FIRST_STEP_S, shortest_s)
+        self.aim(next_s if h > 0.0 else _FIRST_STEP_S, shortest_s)
         return Verdict.PHASE_OVER if is_last else Verdict.MOVED
 
     def _close_in(self, room: F, shortest_s: F) -> Verdict:
@@ -80,7 +80,7 @@ class March:
         if self.step_s <= shortest_s + (_CROSSING_STEP_S if is_solved else shortest_s):
             self.held_s += reach_s
             return Verdict.LIMIT_MET
-        self._aim(F(0.9) * reach_s, shortest_s)
+        self.aim(F(0.9) * reach_s, shortest_s)
         return Verdict.RETRY
 
     def _next(self, next_s: F, least_decay: F, room: F) -> F:
@@ -89,7 +89,7 @@ class March:
             next_s = room * self.step_s / closing + F(0.25) * _CROSSING_STEP_S
         return _MOST_GROWTH / least_decay if least_decay * next_s < _MOST_GROWTH else next_s
 
-    def _aim(self, wanted_s: F, shortest_s: F) -> None:
+    def aim(self, wanted_s: F, shortest_s: F) -> None:
         left_s = self.duration_s - self.held_s
         step_s = max(shortest_s, wanted_s)
         if step_s >= left_s:

@@ -47,7 +47,7 @@ class Flight:
         temperature_c: F,
         ambient_c: F,
     ) -> None:
-        _check_flight(b, plan, power_w, temperature_c, ambient_c)
+        check_flight(b, plan, power_w, temperature_c, ambient_c)
         self.reserve_s = self.conservative_s = self.limit_time_s = ZERO
         self.limit = Limit.NONE
         self.outside_data = self.finished = False
@@ -179,7 +179,7 @@ class Flight:
         return min(rooms)
 
 
-def _check_flight(
+def check_flight(
     b: Blueprint, plan: Sequence[Phase], power_w: F, temperature_c: F, ambient_c: F
 ) -> None:
     check_finite(power_w, temperature_c, ambient_c)

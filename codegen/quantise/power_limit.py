@@ -1,0 +1,64 @@
+"""The constants of the search for a power limit.
+
+The strictnesses come from a random search for the fewest steps that stay within half a percent, on
+random states of several cells. `benchmarks/power_limit.py` measures them on any model.
+"""
+
+from dataclasses import dataclass
+
+from ldecm.codegen.quantise.loads import Loads
+from ldecm.reference.model.cell import CellModel
+
+
+@dataclass(frozen=True)
+class Pass:
+    """Runs of one strictness. It ends on a correction to the power of less than `tolerance`."""
+
+    strictness: float
+    # Of the duration.
+    first_step_share: float
+    tolerance: float
+    rounds: int
+
+
+@dataclass(frozen=True)
+class PowerSearch:
+    # The first guess: watts for each volt above the limit, and energy.
+    guess_w_per_v: float
+    energy_j: float
+    least_w: float
+    cooling_per_s: float
+    rough: Pass = Pass(0.023, 0.28, 0.064, 8)
+    fine: Pass = Pass(1.0, 0.073, 0.013, 24)
+    # For short durations if steps are left over, and for long ones, which have no budget.
+    finer: Pass = Pass(3.1, 0.049, 0.016, 24)
+    finest: Pass = Pass(16.0, 0.02, 0.003, 24)
+    budgeted_s: float = 30.0
+    budget_steps: int = 44
+    # One over the error that a step may make: as a share of the way to a limit, or in volts.
+    per_soc_share: float = 250.0
+    per_heat_share: float = 250.0
+    per_fast_share: float = 320.0
+    per_slow_share: float = 62.0
+    per_fast_v: float = 57.0
+    per_slow_v: float = 290.0
+    depletion_share: float = 0.008
+    # How much faster than by time a limit is neared by power, each on a log scale.
+    power_exponent: float = 1.7
+    first_slope: float = 0.82
+    least_slope: float = 0.24
+    most_slope: float = 10.0
+
+    @property
+    def rounds(self) -> int:
+        return self.rough.rounds + self.fine.rounds + max(self.finer.rounds, self.finest.rounds)
+
+
+def fix_power_search(model: CellModel) -> PowerSearch:
+    loads, thermal = Loads.of(model), model.thermal
+    return PowerSearch(
+        guess_w_per_v=-loads.power_w(1.0) / max(loads.nominal_v - model.limits.v_min_v, 0.1),
+        energy_j=loads.energy_j,
+        least_w=1e-6 * loads.energy_j / 3600.0,
+        cooling_per_s=thermal.cooling_w_per_k / thermal.heat_capacity_j_per_k if thermal else 0.0,
+    )
