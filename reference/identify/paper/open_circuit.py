@@ -17,9 +17,9 @@ _DEEP_SOC = 0.6
 _SLOW_RATE = 0.125
 _SAME_TEMPERATURE_K = 4.0
 _PAIRED_TEMPERATURE_K = 8.0
-# A sweep has not settled in its first few percent, nor where the two lie this much further apart
-# than they usually do.
 _SETTLING_SOC = 0.015
+# A cold cell's slow discharge ends early, by a fall that no resistance explains. So the curve keeps
+# within this many times its usual distance of the discharge.
 _WIDEST_GAP = 3.0
 _LIKE_RATE = 1.3
 # With no slow test: a charge polarises above the first SOC, and a discharge below the second.
@@ -122,9 +122,9 @@ def _offset_v(down: _Sweep, up: _Sweep | None, resistance_ohm: float, top_soc: f
     if up is not None:
         up_v, up_a = (np.interp(down.soc, up.soc, x) for x in (up.offset_v, up.current_a))
         ohm = (up_v - down.offset_v) / (up_a - down.current_a)
-        ohm = np.interp(np.minimum(down.soc, top_soc), down.soc, ohm)
-        is_settled &= (down.soc > up.soc[0] + _SETTLING_SOC) & (down.soc < up.soc[-1])
-        is_settled &= np.abs(ohm) <= _WIDEST_GAP * np.median(np.abs(ohm))
+        both = np.clip(down.soc, up.soc[0] + _SETTLING_SOC, min(top_soc, up.soc[-1]))
+        widest_ohm = _WIDEST_GAP * np.median(np.abs(ohm))
+        ohm = np.clip(np.interp(both, down.soc, ohm), -widest_ohm, widest_ohm)
     offset_v = down.offset_v - down.current_a * ohm
     # The first curve ends at the rest voltage of the full cell, which needs no correction.
     knots = np.append(down.soc[is_settled], 1.0), np.append(offset_v[is_settled], 0.0)

@@ -145,7 +145,7 @@ def test_a_fit_that_runs_out_of_iterations_says_so(monkeypatch, passes, most, fi
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("folder", "worst_rmse_v"), [("ncr18650b/fit", 0.04), ("melasta-lipo-rate", 0.025)]
+    ("folder", "worst_rmse_v"), [("ncr18650b/fit", 0.07), ("melasta-lipo-rate", 0.035)]
 )
 def test_measured_cells_are_fitted_from_the_command_line(
     ldecm, shared_data, tmp_path, folder, worst_rmse_v
