@@ -28,9 +28,11 @@ class PowerSearch:
     energy_j: float
     least_w: float
     cooling_per_s: float
+    # The error that a step may make in the drop over R_LD, as a share of the way to the limit.
+    depletion_share: float
     rough: Pass = Pass(0.023, 0.28, 0.064, 8)
     fine: Pass = Pass(1.0, 0.073, 0.013, 24)
-    # For short durations if steps are left over, and for long ones, which have no budget.
+    # For short durations, unless it alone would break the budget; and for long ones.
     finer: Pass = Pass(3.1, 0.049, 0.016, 24)
     finest: Pass = Pass(16.0, 0.02, 0.003, 24)
     budgeted_s: float = 30.0
@@ -42,7 +44,6 @@ class PowerSearch:
     per_slow_share: float = 62.0
     per_fast_v: float = 57.0
     per_slow_v: float = 290.0
-    depletion_share: float = 0.008
     # How much faster than by time a limit is neared by power, each on a log scale.
     power_exponent: float = 1.7
     first_slope: float = 0.82
@@ -59,6 +60,8 @@ def fix_power_search(model: CellModel) -> PowerSearch:
     return PowerSearch(
         guess_w_per_v=-loads.power_w(1.0) / max(loads.nominal_v - model.limits.v_min_v, 0.1),
         energy_j=loads.energy_j,
+        # Through a sharp gate, a long step misplaces the onset of depletion.
+        depletion_share=min(max(0.1 * model.depletion.gate_width_v, 0.0005), 0.008),
         least_w=1e-6 * loads.energy_j / 3600.0,
         cooling_per_s=thermal.cooling_w_per_k / thermal.heat_capacity_j_per_k if thermal else 0.0,
     )

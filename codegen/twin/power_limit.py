@@ -148,7 +148,7 @@ class _Search:
         is_found = self._home_in(k.fine)
         if runner.duration_s > F(k.budgeted_s):
             is_found = self._home_in(k.finest)
-        elif runner.steps + 2 * runner.last_steps < k.budget_steps:
+        elif not runner.steps <= k.budget_steps <= runner.steps + 2 * runner.last_steps:
             is_found = self._home_in(k.finer)
         return F(0.995) * (self._size_w if is_found else self._held_w)
 
