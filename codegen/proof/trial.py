@@ -21,9 +21,9 @@ class Tolerance(NamedTuple):
 VOLTAGE = Tolerance("voltage_error_mv", "voltage", 1.0, "mV")
 SOC = Tolerance("soc_error_percent", "SOC", 0.01, "%")
 RESERVE = Tolerance("reserve_error_s", "reserve", 0.5, "s")
-FILTER_SOC = Tolerance("filter_soc_error_percent", "filter's SOC", 0.05, "%")
-FILTER_SD = Tolerance("filter_sd_error_percent", "filter's sd", 2.0, "% of itself")
-FILTER_DROP = Tolerance("filter_drop_error_mv", "filter's drop", 2.0, "mV")
+FILTER_SOC = Tolerance("filter_soc_error_percent", "filter's SOC", 0.02, "%")
+FILTER_SD = Tolerance("filter_sd_error_percent", "filter's sd", 1.0, "%")
+FILTER_DROP = Tolerance("filter_drop_error_mv", "filter's drop", 1.0, "mV")
 POWER_LIMIT = Tolerance("power_limit_error_percent", "power limit", 1.0, "%")
 TOLERANCES = (VOLTAGE, SOC, RESERVE, POWER_LIMIT, FILTER_SOC, FILTER_SD, FILTER_DROP)
 

@@ -86,7 +86,7 @@ class Filter:
         miss_v = rest_v - to_float(outlook.ocv, self._b.units.ocv_bits)
         slope = self._ocv_slope(outlook)
         self.flags = self._judge(outlook, rest_v, miss_v, slope)
-        if self.flags != _WILD:
+        if not self.flags:
             lasting_v = k.lasting_v + k.lasting_share * abs(outlook.drop_v)
             slopes = (slope, ONE, ONE, outlook.current_a)
             gain = self.factors.measure(slopes, k.repeats * outlook.error_v2)
@@ -113,12 +113,16 @@ class Filter:
         beyond_v = abs(rest_v - k.middle_ocv_v) - k.half_ocv_v
         if beyond_v > 0.0 and beyond_v * beyond_v > allowed_v2:
             return _WILD
+        if self.doubt_s < 0.0:
+            self.doubt_s += k.doubt_step_s
+            return 0
         if miss_v * miss_v <= allowed_v2 + unsure_v * unsure_v:
             self.doubt_s = max(self.doubt_s - k.doubt_step_s, ZERO)
             return 0
         if self.doubt_s < k.patience_s:
             self.doubt_s += k.doubt_step_s
             return _WILD
+        self.doubt_s = -k.patience_s
         return _RESTARTED
 
     def _move_state(self, changes: Sequence[F]) -> None:
@@ -139,8 +143,10 @@ class Filter:
         k, factors = self._k, self.factors
         fast, slow = (_closing(p, lag) for lag in self._b.stepper.lags)
         drift = k.drift + k.drift_per_a * abs(outlook.current_a)
-        if self.flags == _RESTARTED and factors.d[0] < k.lost_variance:
-            drift += k.lost_variance - factors.d[0]
+        if self.doubt_s < 0.0:
+            left = self.doubt_s / k.patience_s
+            fourth = (left * left) * (left * left)
+            drift += max(k.lost_variance * (fourth * fourth) - factors.d[0], ZERO)
         added = [drift, fast * outlook.error_v2, slow * outlook.error_v2]
         if self._b.depletes:
             size_ohm = F(self.state.r_ld >> 32) * self._ohm + k.least_ohm

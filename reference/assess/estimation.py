@@ -63,7 +63,7 @@ def estimate(
     estimator = Estimator(model, soc, soc_sd)
     # It says which current flowed between sparse rows, and gives a temperature if the log has none.
     played = replay(model, log, State(soc if log.start_soc is None else log.start_soc))
-    socs, soc_sds, ohms, expected_v, flags = _filter(estimator, log, played, progress)
+    socs, v1_v, v2_v, ohms, soc_sds, expected_v, flags = _filter(estimator, log, played, progress)
     verdicts = flags.astype(np.intp)
     if np.all(verdicts == Verdict.WILD):
         raise InputError(
@@ -71,8 +71,7 @@ def estimate(
             "such cell, and that the start is right"
         )
     trace, rows = played.trace, played.logged
-    points = trace.points[:, rows]
-    points[0] = socs
+    points = np.array([socs, trace.temperature_c[rows], log.current_a, -(v1_v + v2_v)])
     notes += _notes(model, log, verdicts, float(soc_sds[-1]))
     notes += [
         f"outside the model's data: {words}" for words in model.coverage.describe_outside(points)
@@ -90,9 +89,9 @@ def _filter(
     spacing_s[played.logged] = np.diff(log.time_s, append=log.time_s[-1])
     dt_s = np.diff(trace.time_s, append=trace.time_s[-1])
     samples = np.column_stack([trace.current_a, voltage_v, trace.temperature_c, dt_s, spacing_s])
-    results = np.empty((len(samples), 5))
+    results = np.empty((len(samples), 7))
     for row, sample in enumerate(samples):
-        held = (estimator.state.soc, estimator.soc_sd, estimator.state.r_ld_ohm)
+        held = (*estimator.state, estimator.soc_sd)
         verdict = estimator.step(*sample.tolist())
         results[row] = (*held, estimator.expected_v, verdict)
         if row % _ROWS_BETWEEN_REPORTS == 0:

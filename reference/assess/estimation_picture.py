@@ -29,7 +29,7 @@ def estimate_png(result: Estimate) -> bytes:
         figure.text(0.09, 0.965, title, size=12, weight="bold", va="center")
         _draw_soc(soc, time, result)
         soc_sd.semilogy(time, 100.0 * result.soc_sd, color=style.BLUE)
-        soc_sd.set(ylabel="sd of SOC / %", ylim=(0.1, 100.0))
+        soc_sd.set(ylabel="sd of SOC / %", ylim=(0.1, 100.0), yticks=[0.1, 1.0, 10.0, 100.0])
         soc_sd.yaxis.set_major_formatter("{x:g}")
         _draw_voltage(voltage, time, result)
         voltage.set_xlabel(f"Time / {unit}")

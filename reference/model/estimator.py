@@ -76,8 +76,7 @@ class Estimator:
                 if math.isfinite(voltage_v):
                     spacing_s = max(spacing_s or dt_s, _LEAST_SPACING_S)
                     verdict = self._correct(now, ocv_v, voltage_v, spacing_s)
-            is_lost = verdict is Verdict.RESTARTED
-            self._predict(now, now.voltage_v - ocv_v, dt_s / parts, is_lost=is_lost)
+            self._predict(now, now.voltage_v - ocv_v, dt_s / parts)
         return verdict
 
     def _correct(self, now: Operating, ocv_v: float, voltage_v: float, dt_s: float) -> Verdict:
@@ -92,7 +91,7 @@ class Estimator:
             return Verdict.WILD  # No SOC explains it, however long it lasts.
         gate_v = math.hypot(allowed_v, assumed.gate_sds * slope_v * self.soc_sd)
         verdict = self._judge(abs(miss_v) <= gate_v, assumed.doubt_step_s(dt_s))
-        if verdict is Verdict.WILD:
+        if verdict is not Verdict.USED:
             return verdict
 
         slopes = self._jacobian.of_voltage(self.state, now.parameters, now.current_a, slope_v)
@@ -108,12 +107,16 @@ class Estimator:
         return verdict
 
     def _judge(self, is_near: bool, step_s: float) -> Verdict:
+        if self._doubt_s < 0.0:
+            self._doubt_s += step_s  # It is still finding its SOC again.
+            return Verdict.USED
         if is_near:
             self._doubt_s = max(self._doubt_s - step_s, 0.0)
             return Verdict.USED
         if self._doubt_s < self._assumed.patience_s:
             self._doubt_s += step_s
             return Verdict.WILD
+        self._doubt_s = -self._assumed.patience_s
         return Verdict.RESTARTED
 
     def _ocv_slope_v(self, ocv_v: float, temperature_c: float) -> float:
@@ -126,7 +129,7 @@ class Estimator:
             if 0.0 <= soc + side <= 1.0
         )
 
-    def _predict(self, now: Operating, drop_v: float, dt_s: float, *, is_lost: bool) -> None:
+    def _predict(self, now: Operating, drop_v: float, dt_s: float) -> None:
         assumed = self._assumed
         self.state, moves = self._jacobian.of_step(self.state, now.parameters, now.current_a, dt_s)
         covariance = moves @ self.covariance @ moves.T
@@ -137,8 +140,10 @@ class Estimator:
             scale = 2.0 * most_ohm2 / (covariance[3, 3] + most_ohm2)
             covariance[3] *= scale
             covariance[:, 3] *= scale
-        if is_lost:
-            covariance[0, 0] = max(covariance[0, 0], assumed.lost_variance)
+        if self._doubt_s < 0.0:
+            # It must not become sure while it still leaps across a bend of the open-circuit curve.
+            left = self._doubt_s / assumed.patience_s
+            covariance[0, 0] = max(covariance[0, 0], assumed.lost_variance * left**8)
         soc_per_s = abs(now.current_a) / (SECONDS_PER_HOUR * self._model.capacity_ah)
         lag_v2 = assumed.error_v2(drop_v)
         covariance.flat[::5] += (

@@ -39,6 +39,7 @@ class Assumptions(NamedTuple):
     # The shortest chord of the open-circuit curve, in SOC.
     least_reach: float = 0.03
     # After this long of misses that another SOC would explain, the SOC gets the lost variance.
+    # For as long again, no such miss is held against it.
     patience_s: float = 30.0
     lost_variance: float = 0.25**2
     # A start has earned no trust yet.

@@ -5,6 +5,7 @@
 static volatile float any_float;
 static volatile uint32_t any_word;
 static volatile cell_state_t any_state;
+static volatile cell_filter_t any_filter;
 
 static void call_all(cell_state_t *state, const cell_phase_t *plan, size_t phases,
                      cell_reserve_t *result, float *current_a, float *voltage_v)
@@ -19,8 +20,35 @@ static void call_all(cell_state_t *state, const cell_phase_t *plan, size_t phase
     cell_reserve(state, plan, phases, any_float, any_float, any_float, result);
 }
 
+static void call_filter(cell_filter_t *filter)
+{
+    cell_filter_step(filter, any_float, any_float, any_float);
+    cell_filter_set_ageing(filter, any_float, any_float, any_float);
+    cell_filter_init(filter, any_float, any_float, any_float);
+    cell_flags(cell_filter_state(filter));
+    cell_filter_soc_sd(filter);
+    cell_filter_flags(filter);
+}
+
+static void call_pack(const cell_state_t *state, const cell_phase_t *plan, float *current_a, float *voltage_v)
+{
+    static cell_group_t groups[2];
+    static cell_pack_reserve_t result;
+    const cell_pack_t pack = {groups, 1u + (any_word % 2u), any_word, any_float, any_word, any_word};
+    groups[0].state = state;
+    groups[0].temperature_c = any_float;
+    groups[1].state = state;
+    groups[1].temperature_c = any_float;
+    cell_power_limit(state, any_float, any_float, any_float, voltage_v);
+    cell_pack_solve(NULL, any_float, current_a, voltage_v);
+    cell_pack_solve(&pack, any_float, current_a, voltage_v);
+    cell_pack_reserve(&pack, plan, 3u, any_float, any_float, NULL);
+    cell_pack_reserve(&pack, plan, any_word % 4u, any_float, any_float, &result);
+}
+
 int main(void)
 {
+    cell_filter_t filter = any_filter;
     cell_state_t state = any_state;
     const cell_phase_t plan[3] = {
         {any_float, any_float}, {any_float, any_float}, {any_float, any_float}};
@@ -30,5 +58,8 @@ int main(void)
     call_all(NULL, plan, 3u, &result, &current_a, &voltage_v);
     call_all(&state, plan, 3u, NULL, NULL, NULL);
     call_all(&state, plan, any_word % 4u, &result, &current_a, &voltage_v);
+    call_filter(NULL);
+    call_filter(&filter);
+    call_pack(&state, plan, &current_a, &voltage_v);
     return 0;
 }
