@@ -92,7 +92,9 @@ def screen(logs: Sequence[Log], v_min_v: float | None) -> Screening:
             f"{logs[0].source}: too little data: no log holds a steady discharge{above} for "
             f"{_LEAST_SAMPLES} samples or more; add constant-current pulses"
         )
-    return Screening(tests, sweep, sweep and tests[pieces.index(sweep.sweep)], capacity_ah, ohm)
+    return Screening(
+        tests, sweep, tests[pieces.index(found.sweep)] if sweep else None, capacity_ah, ohm
+    )
 
 
 def _test(whole: Piece, sweep: Survey | None, capacity_ah: float, v_min_v: float) -> Test:
@@ -151,7 +153,7 @@ def _ends_in_a_plunge(drawn_soc: Array, excess_v: Array) -> bool:
         if len(np.unique(drawn_soc[tail])) < _LEAST_SAMPLES - 1:
             break
         parabola = np.polynomial.Polynomial.fit(drawn_soc[tail], excess_v[tail], 2)
-        _, slope_v, bend_v = parabola.coef
+        _, slope_v, bend_v = np.asarray(parabola.coef, dtype=float)
         if bend_v < -least_v and slope_v < bend_v:
             return True
     return False

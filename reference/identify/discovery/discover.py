@@ -100,10 +100,9 @@ def _finding(found: Search) -> Finding:
 
 
 def _law(judge: Judge, fit: Fit) -> Law:
-    traces, coefficients = judge.circuit.traces, fit.z[judge.circuit.law].tolist()
+    coefficients = fit.z[judge.circuit.law].tolist()
     terms = tuple(
         LawTerm(TERMS[n].name, "forced" if TERMS[n].is_forced else "self", coefficients[n], sd)
         for n, sd in zip(fit.subset, judge.coefficient_sds(fit).tolist(), strict=True)
     )
-    error_v = (fit.played.voltage_v - traces.voltage_v)[traces.is_collapsing]
-    return Law(terms, float(1e3 * np.sqrt(np.mean(error_v**2))))
+    return Law(terms, 1e3 * judge.collapse_rmse_v(fit))

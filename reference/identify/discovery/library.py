@@ -12,8 +12,8 @@ from ldecm.reference.model.grid import Indices
 MOST_TERMS = 4
 _DEGREES = range(4)
 # In chi-squared, so that the plainer of two laws wins a tie: for each factor of a term past its
-# first, and for telling V1 from V2.
-_FACTOR_COST = 5.0
+# first, and for telling V1 from V2, which depends on how the circuit splits its lag.
+_FACTOR_COST, _SPLIT_COST = 5.0, 10.0
 
 # A law's terms, by their places in `TERMS`.
 Subset = tuple[int, ...]
@@ -34,7 +34,7 @@ class Term(NamedTuple):
     @property
     def complexity(self) -> float:
         splits_eta = "V1" in self.factors or "V2" in self.factors
-        return _FACTOR_COST * (max(len(self.factors) - 1, 0) + splits_eta)
+        return _FACTOR_COST * max(len(self.factors) - 1, 0) + _SPLIT_COST * splits_eta
 
 
 def _monomials(*variables: str) -> list[Term]:

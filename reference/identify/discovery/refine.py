@@ -77,6 +77,11 @@ class Judge:
     def error_v(self, played: Played) -> Array:
         return np.asarray((played.voltage_v - self.circuit.traces.voltage_v)[self.is_counted])
 
+    def collapse_rmse_v(self, fit: Fit) -> float:
+        traces = self.circuit.traces
+        error_v = (fit.played.voltage_v - traces.voltage_v)[traces.is_collapsing]
+        return float(np.sqrt(np.mean(error_v**2)))
+
     def assess(self, subset: Subset, z: Array) -> Fit:
         played = self.circuit.play(z)
         shares = self.error_v(played) / self.noise_v
@@ -160,7 +165,8 @@ class Judge:
     def _roots(self, played: Played) -> Array:
         """By how much each row's weight is cut. The last rows of a plunge are no outliers."""
         is_robust = ~(self.circuit.traces.since_onset_s[self.is_counted] > 0.0)
-        return np.hypot(1.0, is_robust * self.error_v(played) / (_ROBUST_SD * self.noise_v))
+        shares = is_robust * self.error_v(played) / (_ROBUST_SD * self.noise_v)
+        return np.asarray(np.hypot(1.0, shares))
 
 
 def with_law(circuit: Circuit, z: Array, subset: Subset, coefficients: Array) -> Array:

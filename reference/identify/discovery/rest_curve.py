@@ -29,7 +29,9 @@ class RestCurve:
             knots_v = np.linspace(min(ends_v[0], ends_v[1] - 0.1), ends_v[1], STRETCHES + 1)
             knots_soc = np.interp(knots_v, self._sweep.ocv_v, OCV_SOC)
         else:
-            knots_v = np.linspace(starts_v.min() - _REACH_V, starts_v.max(), STRETCHES + 1)
+            unloaded_v = traces.voltage_v - 2.0 * screening.resistance_ohm * traces.current_a
+            lowest_v = min(starts_v.min() - _REACH_V, unloaded_v.min())
+            knots_v = np.linspace(lowest_v, starts_v.max(), STRETCHES + 1)
             knots_soc = knots_v / _USUAL_RISE_V
         ah_per_v = screening.capacity_ah * np.maximum(np.diff(knots_soc), 1e-3) / np.diff(knots_v)
         self._top_v = knots_v[-1]

@@ -24,6 +24,7 @@ _TERM_COST, _TERM_SHARE = 20.0, 0.08
 # The search sets out from the lowest term of each kind.
 _PLAINEST = subset_of("1", "R_LD")
 _THRESHOLD_SHARE = 0.15
+_WORTHWHILE_SHARE = 0.75
 _FIRST_EXPONENTS = (2.0, 6.0)
 # A prior that one pass has narrowed to nothing gets this much room to widen in the next.
 _REOPENED_SHARE = 0.1
@@ -40,7 +41,8 @@ class Search(NamedTuple):
     is_settled: bool
 
     def is_worth_its_terms(self) -> bool:
-        return _choose(self.judge, [self.chosen, self.lawless]) is self.chosen
+        rmse_v = self.judge.collapse_rmse_v
+        return rmse_v(self.chosen) < _WORTHWHILE_SHARE * rmse_v(self.lawless)
 
 
 def search(circuit: Circuit, progress: Callable[[float], None]) -> Search:
@@ -61,7 +63,9 @@ def search(circuit: Circuit, progress: Callable[[float], None]) -> Search:
         choices.append(_choose(judge, fits))
         is_settled = len(choices) > 1 and choices[-2].subset == choices[-1].subset
         progress(len(choices) / _MOST_PASSES)
-    return Search(judge, fits, choices[-1], judge.refine((), plain), is_settled)
+    # The priors that suit a law would be unfair to a circuit without one.
+    lawless = replace(judge, sd=np.maximum(sd, judge.sd)).refine((), plain)
+    return Search(judge, fits, choices[-1], lawless, is_settled)
 
 
 def best_of_each_size(fits: list[Fit]) -> list[Fit]:

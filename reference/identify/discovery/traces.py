@@ -56,7 +56,7 @@ class Traces:
 
     @property
     def episode(self) -> Indices:
-        return np.cumsum(self.is_new_episode) - 1
+        return np.asarray(np.cumsum(self.is_new_episode) - 1)
 
     @property
     def is_collapsing(self) -> np.ndarray:
