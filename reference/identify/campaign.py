@@ -22,6 +22,7 @@ from ldecm.reference.model.equations import Ageing
 from ldecm.reference.model.maps import Tables
 
 _ROOM_C = 25.0
+_LONG_CHARGE_SOC = 0.04
 # Logs with no temperature can join others only if all were taken at about one temperature.
 _ONE_CLIMATE_K = 6.0
 
@@ -52,6 +53,11 @@ class Campaign:
         """The same at each row's sample."""
         return self.start_soc[self.rows.piece] + self.rows.seen_charge_ah / self.found.capacity_ah
 
+    @cached_property
+    def is_recharge(self) -> np.ndarray:
+        """Rows in or after a long charge, unlike the brief ones of a drive cycle."""
+        return self.rows.recharged_ah() > _LONG_CHARGE_SOC * self.found.capacity_ah
+
     @property
     def max_ohm(self) -> float:
         """A bound on R_LD that takes the voltage to the limit even at a quarter of the top rate."""
@@ -79,6 +85,11 @@ def prepare(logs: Sequence[Log], options: FitOptions) -> Campaign:
     )
     rows = resample(pieces, found.capacity_ah)
     axes = table_axes(rows, found.capacity_ah)
+    if len(axes[1]) == 1:
+        notes.append(
+            f"all logs start near {axes[1][0]:g} °C, so the tables do not vary with temperature and "
+            "hold the logs' own warming: a hard load on a cooler cell will do worse than predicted"
+        )
     return Campaign(tuple(pieces), starts, rows, found, axes, limits, left_out, tuple(notes))
 
 

@@ -53,20 +53,11 @@ def fit_tables(
     executor: Executor,
     progress: Callable[[float], None],
 ) -> Electrical:
-    found, axes = campaign.found, campaign.axes
-    ocv_c = thinned(axes[1], 1 + round(np.ptp(axes[1]) / _OCV_KNOT_SPACING_K))
-    ocv_guess = OpenCircuit(OCV_SOC, ocv_c, np.tile(found.ocv_v[:, None], len(ocv_c)))
-    ocv_fields = priors.ocv_fields(found, ocv_c)
-    shifts, weights = Shifts(campaign.pieces, campaign.starts), weigh(campaign)
-
+    weights = weigh(campaign)
     earlier: tuple[Unknowns, Array] | None = None
     done = 0.0
     for stage in _STAGES:
-        tables = [
-            (priors.table_field(belief, axes, found.capacity_ah, stage.is_coarse), belief.bounds)
-            for belief in priors.beliefs(found.resistance_ohm, depletion and stage.depletes)
-        ]
-        unknowns = Unknowns(axes, tables, ocv_guess, ocv_fields, shifts)
+        unknowns = make_unknowns(campaign, depletion and stage.depletes, stage.is_coarse)
         minimum = minimise(
             Problem(campaign, weights, unknowns, kernel, executor),
             unknowns.first_guess() if earlier is None else unknowns.carried_over(*earlier),
@@ -82,6 +73,18 @@ def fit_tables(
             f"{minimum.last_gain:.0%}; no model was written"
         )
     return _electrical(campaign, unknowns, minimum.unknowns)
+
+
+def make_unknowns(campaign: Campaign, depletion: bool, is_coarse: bool) -> Unknowns:
+    found, axes = campaign.found, campaign.axes
+    tables = [
+        (priors.table_field(belief, axes, found.capacity_ah, is_coarse), belief.bounds)
+        for belief in priors.beliefs(found.resistance_ohm, depletion, is_coarse)
+    ]
+    ocv_c = thinned(axes[1], 1 + round(np.ptp(axes[1]) / _OCV_KNOT_SPACING_K))
+    ocv_guess = OpenCircuit(OCV_SOC, ocv_c, np.tile(found.ocv_v[:, None], len(ocv_c)))
+    shifts = Shifts(campaign.pieces, campaign.starts)
+    return Unknowns(axes, tables, ocv_guess, priors.ocv_fields(found, ocv_c), shifts)
 
 
 def _electrical(campaign: Campaign, unknowns: Unknowns, z: Array) -> Electrical:

@@ -14,7 +14,9 @@ from ldecm.reference.model.arithmetic import Array
 Axes = tuple[Array, Array, Array]
 
 # Over these distances a parameter may change freely; current counts as asinh(rate / 2).
-_SOC_LENGTH, _LENGTH_K, _RATE_LENGTH = 0.25, 40.0, 1.5
+_SOC_LENGTH, _LENGTH_K, _RATE_LENGTH = 0.375, 40.0, 1.5
+# Along the same three: the variance, as a share of that of the level.
+_VARIANCES = (0.5, 0.8, 0.5)
 _COARSE_KNOTS = (6, 3, 4)
 _OCV_SD_V, _OCV_RIPPLE_SD_V = 0.01, 0.003
 _CAPACITY_SD = 0.02
@@ -25,55 +27,62 @@ class Belief(NamedTuple):
     bounds: Bounds
     # Of the logarithm's level.
     sd: float = 1.0
-    # Along SOC, temperature and current: at most this many knots, and the variance as a share
-    # of the level's.
+    # At most this many knots along SOC, temperature and current.
     knots: tuple[int, int, int] = (1, 1, 1)
-    variances: tuple[float, float, float] = (0.3, 0.5, 0.3)
 
 
-def beliefs(ohm: float, depletion: bool) -> list[Belief]:
-    """One for each table input of `step_function.INPUTS`, for a cell of this resistance.
-
-    The RC pairs are kept nearly linear in current. They stand for diffusion, which is linear, and
-    only so does what they remember of a cruise carry over into a hover.
-    """
+def beliefs(ohm: float, depletion: bool, is_coarse: bool) -> list[Belief]:
+    """One for each table input of `step_function.INPUTS`, for a cell of this resistance."""
     resistances = Bounds(ohm / 100.0, ohm * 60.0)
     pairs = [
-        Belief(0.8 * ohm, resistances, 0.5, (11, 4, 6)),
-        Belief(0.3 * ohm, resistances, 0.5, (21, 3, 4), (0.3, 0.5, 0.03)),
-        Belief(0.5 * ohm, resistances, 0.5, (21, 3, 4), (0.3, 0.5, 0.01)),
-        Belief(12.0, Bounds(1.0, 60.0), 0.4, (4, 3, 3), (0.03, 0.5, 0.01)),
-        Belief(200.0, Bounds(40.0, 2000.0), 0.4, (4, 3, 3), (0.03, 0.5, 0.01)),
+        Belief(0.8 * ohm, resistances, 0.4, (12, 6, 7)),
+        Belief(0.3 * ohm, resistances, 0.4, (12, 5, 6)),
+        Belief(0.5 * ohm, resistances, 0.4, (21, 3, 5)),
+        Belief(12.0, Bounds(1.0, 60.0), 0.3, (4, 4, 4)),
+        Belief(200.0, Bounds(40.0, 2000.0), 0.3, (4, 4, 4)),
     ]
     if not depletion:
         return pairs + [Belief(value, Bounds(value, value)) for value in (0.0, 0.0, 1.0, 0.1, 10.0)]
     return [
         *pairs,
-        Belief(0.03 * ohm, Bounds(ohm * 1e-4, ohm * 3.0), 0.7, (6, 4, 5)),
-        Belief(0.02, Bounds(5e-4, 0.5), 0.7, (6, 4, 5)),
-        Belief(0.25, Bounds(0.02, 2.0), 0.3, (11, 4, 6)),
-        Belief(0.15, Bounds(0.004, 0.3)),
+        Belief(0.03 * ohm, Bounds(ohm * 1e-4, ohm * 3.0), 0.8, (8, 4, 5)),
+        Belief(0.02, Bounds(5e-4, 0.5), 0.8, (8, 4, 5)),
+        Belief(0.25, Bounds(0.02, 2.0), 0.35, (12, 4, 6)),
+        # A narrow gate hides from the optimiser every row that is not at its threshold.
+        Belief(0.15, Bounds(0.02 if is_coarse else 0.003, 0.3)),
         Belief(8.0, Bounds(1.0, 200.0)),
     ]
 
 
 def table_field(belief: Belief, axes: Axes, capacity_ah: float, is_coarse: bool) -> Field:
     most = np.minimum(belief.knots, _COARSE_KNOTS) if is_coarse else belief.knots
-    soc, temperature_c, current_a = (thinned(axis, n) for axis, n in zip(axes, most, strict=True))
+    knots = (_soc_knots(axes[0], most[0]), thinned(axes[1], most[1]), thinned(axes[2], most[2]))
     correlations = (
-        smooth(soc, _SOC_LENGTH),
-        smooth(temperature_c, _LENGTH_K),
-        smooth(np.arcsinh(current_a / capacity_ah / 2.0), _RATE_LENGTH),
+        smooth(_stretched(knots[0]), _SOC_LENGTH),
+        smooth(knots[1], _LENGTH_K),
+        smooth(np.arcsinh(knots[2] / capacity_ah / 2.0), _RATE_LENGTH),
     )
-    first, *others = (1.0 + v * c for v, c in zip(belief.variances, correlations, strict=True))
-    size = len(soc) * len(temperature_c) * len(current_a)
-    mean = np.full(size, belief.bounds.unknown(belief.typical))
-    return Field((soc, temperature_c, current_a), Prior(mean, (belief.sd**2 * first, *others)))
+    first, *others = (1.0 + v * c for v, c in zip(_VARIANCES, correlations, strict=True))
+    mean = np.full(np.prod([len(axis) for axis in knots]), belief.bounds.unknown(belief.typical))
+    return Field(knots, Prior(mean, (belief.sd**2 * first, *others)))
+
+
+def _stretched(soc: Array) -> Array:
+    """Parameters change fastest near empty and near full, so points there count as further apart."""
+    return np.asarray(soc + 0.2 * np.log(soc + 0.05) - 0.1 * np.log(1.05 - soc))
+
+
+def _soc_knots(soc: Array, most: int) -> Array:
+    if most >= len(soc):
+        return soc
+    places = _stretched(soc)
+    nearest = np.abs(places[:, None] - np.linspace(places[0], places[-1], most)).argmin(axis=0)
+    return np.asarray(soc[np.unique(nearest)])
 
 
 def change_field(axes: Axes, capacity_ah: float, sd: float) -> Field:
     """The logarithm of the factor by which an update changes a table."""
-    belief = Belief(1.0, Bounds(0.5, 2.0), sd, (11, 4, 5), (1.0, 1.0, 1.0))
+    belief = Belief(1.0, Bounds(0.5, 2.0), sd, (12, 4, 5))
     return table_field(belief, axes, capacity_ah, is_coarse=False)
 
 

@@ -31,8 +31,8 @@ class LogError(NamedTuple):
 def row_counts(campaign: Campaign) -> Array:
     """How much each row counts in a figure. A long recharge is not what the model is for."""
     rows = campaign.rows
-    is_recharge = rows.recharged_ah() > 0.04 * campaign.found.capacity_ah
-    is_recharge |= np.minimum.reduceat(rows.current_a, rows.bounds[:-1])[rows.piece] >= 0.0
+    only_charges = np.minimum.reduceat(rows.current_a, rows.bounds[:-1])[rows.piece] >= 0.0
+    is_recharge = campaign.is_recharge | only_charges
     return np.minimum(rows.seen_for_s, _LONGEST_COUNTED_S) * np.where(is_recharge, 1e-3, 1.0)
 
 

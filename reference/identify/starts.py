@@ -13,6 +13,8 @@ _REST_DOUBT_V = 0.008
 # The drop under load is known to about this share before the fit.
 _DROP_DOUBT = 0.4
 _FULL_CHARGE_SOC = 0.1
+_NEARLY_FULL_SOC = 0.97
+_LEAST_REST_SD, _FULL_CHARGE_SD, _LEAST_LOAD_SD = 0.003, 0.02, 0.05
 _TAPERED_RATE = 0.12
 _WIDEST_DOUBT_SOC = 0.3
 
@@ -30,26 +32,28 @@ class Start(NamedTuple):
 def find_start(piece: Piece, found: Curve, *, gave_the_curve: bool = False) -> Start:
     if piece.stated_soc is not None:
         return Start(piece.stated_soc, 0.0, "stated")
+    rest_v = piece.rest_voltage_v
+    ohm = step_resistance_ohm(piece) or 2.0 * found.resistance_ohm
+    drop_v = -piece.current_a[0] * ohm if rest_v is None else 0.0
+    ocv_v = piece.voltage_v[0] + drop_v if rest_v is None else rest_v
+    doubt_v = _REST_DOUBT_V + _DROP_DOUBT * abs(drop_v)
+    readings = np.interp(ocv_v + doubt_v * np.array([-1.0, 0.0, 1.0]), found.ocv_v, OCV_SOC)
+    # The charge that came out has to have been in the cell.
     moved = piece.charge_ah / found.capacity_ah
+    low, soc, high = np.clip(readings, min(-moved.min(), 1.0), 1.0).tolist()
+
+    may_be_full = ocv_v + doubt_v >= found.ocv_v[-1] - FULL_SCATTER_V / 2.0
+    if rest_v is None and may_be_full and low > 1.0 - _WIDEST_DOUBT_SOC and moved.max() < 0.05:
+        return Start(1.0, 0.0 if drop_v < FULL_SCATTER_V else _LEAST_REST_SD, "full")
     full_at = _charged_full_at(piece, found)
-    if piece.rest_voltage_v is None:
-        drop_v = -piece.current_a[0] * (step_resistance_ohm(piece) or 2.0 * found.resistance_ohm)
-        ocv_v, doubt_v = piece.voltage_v[0] + drop_v, _REST_DOUBT_V + _DROP_DOUBT * abs(drop_v)
-        if ocv_v + doubt_v >= found.ocv_v[-1] - FULL_SCATTER_V / 2.0 and moved.max() < 0.05:
-            return Start(1.0, 0.0 if drop_v < FULL_SCATTER_V else 0.003, "full")
-    else:
-        ocv_v, doubt_v = piece.rest_voltage_v, _REST_DOUBT_V
-    if full_at is not None and (piece.rest_voltage_v is None or full_at > _FULL_CHARGE_SOC):
-        return Start(min(1.0 - full_at, 1.0), 0.02, "full charge")
-    low, soc, high = np.interp(ocv_v + doubt_v * np.array([-1.0, 0.0, 1.0]), found.ocv_v, OCV_SOC)
-    # The charge that went in and out has to fit into the cell.
-    low, soc, high = np.clip([low, soc, high], min(-moved.min(), 1.0), 1.0)
+    if full_at is not None and (rest_v is None or full_at > _FULL_CHARGE_SOC):
+        return Start(min(1.0 - full_at, 1.0), _FULL_CHARGE_SD, "full charge")
+    evidence: Evidence = "load" if rest_v is None else "rest"
     if gave_the_curve:
-        return Start(float(min(soc, 1.0 - moved.max())) if soc < 0.97 else 1.0, 0.0, "rest")
-    evidence: Evidence = "load" if piece.rest_voltage_v is None else "rest"
-    return Start(
-        float(soc), max((high - low) / 2.0, 0.003 if evidence == "rest" else 0.05), evidence
-    )
+        # It defines the SOC scale, so it is not corrected.
+        return Start(1.0 if soc > _NEARLY_FULL_SOC else min(soc, 1.0 - moved.max()), 0.0, evidence)
+    least_sd = _LEAST_LOAD_SD if rest_v is None else _LEAST_REST_SD
+    return Start(soc, max((high - low) / 2.0, least_sd), evidence)
 
 
 def _charged_full_at(piece: Piece, found: Curve) -> float | None:

@@ -20,6 +20,7 @@ _LEAST_SWEPT_SHARE = 0.25
 _AT_LIMIT_V = 0.05
 # A warm cell that is emptied over half an hour or more gives nearly all that it holds.
 _GENTLE_S, _WARM_C, _LEAST_GENTLE_SHARE = 1800.0, 15.0, 0.6
+_ALIKE_K, _LEAST_SLOWER_SHARE = 3.0, 0.75
 
 
 def check_logs(logs: Sequence[Log], options: FitOptions) -> None:
@@ -88,20 +89,41 @@ def check_survey(pieces: Sequence[Piece], found: Survey, limits: Limits) -> list
 
 
 def _check_one_capacity(pieces: Sequence[Piece], found: Survey, limits: Limits) -> None:
-    for piece in pieces:
-        first, last = deepest_fall(piece.charge_ah)
-        is_whole = (
-            last > first
-            and piece.voltage_v[first] > found.ocv_v[-1] - 3.0 * _AT_LIMIT_V
-            and piece.voltage_v[first:last].min() < limits.v_min_v + _AT_LIMIT_V
-            and np.ptp(piece.current_a[(first + last) // 2 : last]) < 0.2 * found.capacity_ah
-        )
-        is_gentle = fall_s(piece) > _GENTLE_S and piece.temperature_c.min() > _WARM_C
-        if is_whole and is_gentle and fall_ah(piece) < _LEAST_GENTLE_SHARE * found.capacity_ah:
+    """One cell gives no less at a lower current, and nearly all that it holds if handled gently."""
+    amps_c_ah = np.array([_mean_load(piece) for piece in pieces])
+    for piece, (amps, cell_c, given_ah) in zip(pieces, amps_c_ah, strict=True):
+        if not _is_whole_discharge(piece, found, limits):
+            continue
+        is_gentle = fall_s(piece) > _GENTLE_S and cell_c > _WARM_C
+        is_harder = (amps_c_ah[:, 0] > 0.95 * amps) & (amps_c_ah[:, 1] < cell_c + _ALIKE_K)
+        shares = np.where(is_harder, _LEAST_SLOWER_SHARE, _LEAST_GENTLE_SHARE * is_gentle)
+        other = int(np.argmax(shares * amps_c_ah[:, 2]))
+        if given_ah < shares[other] * amps_c_ah[other, 2] and fall_s(piece) > _GENTLE_S:
             raise InputError(
-                f"{piece.log.source} and {found.sweep.log.source} look like two different cells: "
-                f"one holds {fall_ah(piece):.3g} Ah and the other {found.capacity_ah:.3g} Ah"
+                f"{piece.log.source} and {pieces[other].log.source} look like logs of two "
+                f"different cells: one holds {given_ah:.3g} Ah and the other "
+                f"{amps_c_ah[other, 2]:.3g} Ah; fit them apart, or state the ageing with --aged"
             )
+
+
+def _mean_load(piece: Piece) -> tuple[float, float, float]:
+    """Current, first temperature and charge of the deepest discharge."""
+    first, _ = deepest_fall(piece.charge_ah)
+    amps = 3600.0 * fall_ah(piece) / max(fall_s(piece), 1e-3)
+    return amps, float(piece.temperature_c[min(first, len(piece.time_s) - 1)]), fall_ah(piece)
+
+
+def _is_whole_discharge(piece: Piece, found: Survey, limits: Limits) -> bool:
+    """From full to the limit at a steady current."""
+    first, last = deepest_fall(piece.charge_ah)
+    if last <= first:
+        return False
+    current_a = piece.current_a[(first + last) // 2 : last]
+    return bool(
+        piece.voltage_v[max(first - 1, 0)] > found.ocv_v[-1] - _AT_LIMIT_V
+        and piece.voltage_v[first:last].min() < limits.v_min_v + _AT_LIMIT_V
+        and np.ptp(current_a) < 0.3 * np.abs(current_a).max()
+    )
 
 
 def _too_little(log: Log, cause: str) -> InputError:

@@ -6,7 +6,14 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import block_diag, hstack
 
-from ldecm.reference.identify.fields import Field, Link, Prior, lookup_matrix, node_positions
+from ldecm.reference.identify.fields import (
+    Bounds,
+    Field,
+    Link,
+    Prior,
+    lookup_matrix,
+    node_positions,
+)
 from ldecm.reference.identify.kernel import Slots
 from ldecm.reference.identify.rows import Rows
 from ldecm.reference.identify.shifts import Shifts
@@ -58,11 +65,16 @@ class Unknowns:
         """The unknowns of an earlier, coarser stage, on these knots."""
         guess = self.first_guess()
         for number, (field, old) in enumerate(zip(self._fields, earlier._fields, strict=True)):
-            if number >= _OCV or earlier._links[number] == self._links[number]:
-                values = z[earlier._parts[number]].reshape([len(axis) for axis in old.knots])
-                guess[self._parts[number]] = interpolate(
-                    old.knots, values, node_positions(field.knots)
-                )
+            values = z[earlier._parts[number]]
+            if number < _OCV:
+                link, old_link = self._links[number], earlier._links[number]
+                assert isinstance(link, Bounds)
+                if old_link.is_fixed:
+                    continue
+                if old_link != link:
+                    values = link.unknown(old_link.value_and_slope(values)[0])
+            values = values.reshape([len(axis) for axis in old.knots])
+            guess[self._parts[number]] = interpolate(old.knots, values, node_positions(field.knots))
         guess[self._parts[-1]] = earlier.corrections(z)
         return guess
 
