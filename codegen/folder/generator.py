@@ -29,7 +29,7 @@ _SIZES = {
     "stepper": _Size(8000, 256),  # With the reserve, which is never left out.
     "power_limit": _Size(3000, 720),
     "pack": _Size(6000, 384),
-    "filter": _Size(3600, 256),
+    "filter": _Size(3900, 256),
 }
 # A step in parts keeps the old state, in case a later part fails.
 _BACKUP_BYTES = 48
