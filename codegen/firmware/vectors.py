@@ -34,7 +34,10 @@ def make_vectors(record: Record) -> list[Vector]:
     cell = _Cell(record)
     vectors = [Vector(Call("init_soc", (1.0, 25.0))), Vector(Call("constants")), *tables]
     vectors += [*cell.steps(), *cell.extremes()]
-    return vectors + (list(cell.reserves()) if "reserve" in record.parts else [])
+    vectors += cell.reserves()
+    vectors += cell.power_limits() if "power_limit" in record.parts else ()
+    vectors += cell.pack() if "pack" in record.parts else ()
+    return vectors
 
 
 def checksums(record: Record, vectors: list[Vector]) -> list[int]:
@@ -114,3 +117,18 @@ class _Cell:
         yield Vector(Call("reserve_continue", (3,)), 40)
         yield Vector(Call("phase", (1, -1.0, 0.0)))
         yield Vector(Call("reserve", (2, -self._rate_w, 25.0, 25.0)))
+
+    def power_limits(self) -> Iterator[Vector]:
+        for soc, duration_s, temperature_c in ((0.8, 30.0, 25.0), (0.1, 2.0, 10.0)):
+            yield Vector(Call("init_soc", (soc, temperature_c)))
+            yield Vector(Call("power_limit", (duration_s, temperature_c, 20.0)))
+
+    def pack(self) -> Iterator[Vector]:
+        """Two uneven groups, with one of four packs out. It flies the first phase of `reserves`."""
+        for index, (soc, temperature_c) in enumerate(((0.7, 30.0), (0.6, 20.0))):
+            yield Vector(Call("init_soc", (soc, temperature_c)))
+            yield Vector(Call("group", (index, temperature_c)))
+        yield Vector(Call("wiring", (2, 1, 0.01 / self._rate_a)))
+        yield Vector(Call("fault", (4, 1)))
+        yield Vector(Call("pack_solve", (-8.0 * self._rate_w,)))
+        yield Vector(Call("pack_reserve", (1, -8.0 * self._rate_w, 25.0)))

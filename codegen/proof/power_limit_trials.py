@@ -40,7 +40,7 @@ def trials(b: Blueprint) -> Iterator[Trial]:
         "30 s, hot": Case(0.8, 30.0, hot_c, hot_c - 5.0),
     }
     yield from (_trial(b, f"the power limit for {name}", case) for name, case in cases.items())
-    yield Trial("strange power limits", _strange_cases(b, loads))
+    yield Trial("strange power limits", _strange_cases(loads))
 
 
 def costed(b: Blueprint) -> dict[str, list[Call]]:
@@ -69,7 +69,7 @@ def _trial(b: Blueprint, name: str, case: Case) -> Trial:
     return Trial(name, case.calls(), errors)
 
 
-def _strange_cases(b: Blueprint, loads: Loads) -> list[Call]:
+def _strange_cases(loads: Loads) -> list[Call]:
     mild_c = loads.temperature_c(0.5)
     plain = Case(0.5, 2.0, mild_c, mild_c)
     start, whole = plain.calls()
@@ -79,5 +79,7 @@ def _strange_cases(b: Blueprint, loads: Loads) -> list[Call]:
         if (field, value) != ("duration_s", 1000.0):
             calls.append(plain._replace(**{field: value}).calls()[-1])  # type: ignore[arg-type]
     calls += plain._replace(soc=0.0).calls() + plain._replace(soc=1e-6, duration_s=1e9).calls()
-    # From a state that is far from rest.
-    return [*calls, start, *[Call("step", (loads.top_a, mild_c))] * 20, whole]
+    # From states that are not at rest.
+    for share, steps in ((0.3, 3), (1.0, 20)):
+        calls += [start, *[Call("step", (share * loads.top_a, mild_c))] * steps, whole]
+    return calls

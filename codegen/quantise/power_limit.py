@@ -30,6 +30,8 @@ class PowerSearch:
     cooling_per_s: float
     # The error that a step may make in the drop over R_LD, as a share of the way to the limit.
     depletion_share: float
+    # Of the power that the search finds. The rest covers the search's own error.
+    kept_share: float
     rough: Pass = Pass(0.023, 0.28, 0.064, 8)
     fine: Pass = Pass(1.0, 0.073, 0.013, 24)
     # For short durations, unless it alone would break the budget; and for long ones.
@@ -62,6 +64,7 @@ def fix_power_search(model: CellModel) -> PowerSearch:
         energy_j=loads.energy_j,
         # Through a sharp gate, a long step misplaces the onset of depletion.
         depletion_share=min(max(0.1 * model.depletion.gate_width_v, 0.0005), 0.008),
+        kept_share=0.993 if model.depletion.gate_width_v < 0.01 else 0.995,
         least_w=1e-6 * loads.energy_j / 3600.0,
         cooling_per_s=thermal.cooling_w_per_k / thermal.heat_capacity_j_per_k if thermal else 0.0,
     )

@@ -144,7 +144,8 @@ def _lines(
         ohmic = cell.place.ohmic(current_a)
         base_ohm = factor * ohmic.base_ohm + cell.r_ld_ohm
         lines.append(_Line(cell.source_v, base_ohm, factor * ohmic.slope_ohm_per_a))
-        sums = [sums[n] + (lines[-1][n] - lines[0][n]) for n in range(3)]
+    for line in lines[1:]:
+        sums = [sums[n] + (line[n] - lines[0][n]) for n in range(3)]
     return ohmic, _Line(*(lines[0][n] + sums[n] / F(pack.series) for n in range(3))), lines
 
 

@@ -150,7 +150,7 @@ class _Search:
             is_found = self._home_in(k.finest)
         elif not runner.steps <= k.budget_steps <= runner.steps + 2 * runner.last_steps:
             is_found = self._home_in(k.finer)
-        return F(0.995) * (self._size_w if is_found else self._held_w)
+        return F(k.kept_share) * (self._size_w if is_found else self._held_w)
 
     def _home_in(self, one: Pass) -> bool:
         k, tolerance = self._k, F(one.tolerance)

@@ -81,6 +81,7 @@ def call(operation, *arguments):
     return st.builds(Call, st.just(operation), st.tuples(*arguments), st.just(0))
 
 
+PACK_OF_TWO = [Call("group", (0, 25.0)), Call("group", (1, 35.0)), Call("wiring", (2, 1, 0.0))]
 celsius, watts = any_float(-40, 90), any_float(-3000, 3000)
 calls = st.one_of(
     call("init", any_float(2, 5), celsius),
@@ -90,17 +91,30 @@ calls = st.one_of(
     call("step_power", watts, celsius),
     call("phase", st.integers(0, 2), any_float(0, 1e4), watts),
     call("reserve", st.integers(0, 3), watts, celsius, celsius),
+    call("power_limit", any_float(0, 100), celsius, celsius),
+    call("group", st.integers(0, 2), celsius),
+    call("wiring", st.integers(0, 2), st.integers(0, 3), any_float(0, 0.125)),
+    call("fault", st.integers(0, 3), st.integers(0, 3)),
+    call("pack_solve", watts),
+    call("pack_reserve", st.integers(0, 3), watts, celsius),
 )
 
 
 @settings(max_examples=120)
 @given(st.lists(calls, min_size=4, max_size=16))
 def test_any_floats_are_clean_finite_and_the_twins(script, sanitized, drawn):
-    played = [Call("init_soc", (0.8, 25.0)), *drawn, Call("read")]
+    played = [Call("init_soc", (0.8, 25.0)), *PACK_OF_TWO, *drawn, Call("read")]
     answers = sanitized(encode(script.record, played))
     assert np.array_equal(answers, play_on_twin(script.record.blueprint, played))
     for one, answer in zip(played, answers, strict=True):
-        if one.operation in ("step", "step_power", "reserve"):
+        if one.operation in (
+            "step",
+            "step_power",
+            "reserve",
+            "power_limit",
+            "pack_solve",
+            "pack_reserve",
+        ):
             assert np.isfinite(answer[1:4].view(np.float32)).all()
 
 
@@ -143,6 +157,9 @@ def eva(record, route):
     relaxed = ["-no-warn-signed-overflow", "-warn-special-float", "none"]
     options = [f"-cpp-extra-args={route} -I{record.folder}", "-machdep", "x86_32", *relaxed]
     # Keeps apart the flights that were started and those that were refused.
-    options += ["-eva-split-return-function", "cell_reserve_start:0"]
+    options += ["-eva-split-return-function", "cell_reserve_start:0,cell_pack_reserve_start:0"]
     options += ["-eva-slevel-function", "cell_reserve:2,cell_reserve_start:4"]
+    options += ["-eva-slevel-function", "cell_pack_reserve:2,cell_pack_reserve_start:4"]
+    # Keeps apart the ten lanes of two groups, and sees that a prediction fills in each lane.
+    options += ["-eva-ilevel", "16", "-eva-slevel-function", "ldecm_march_predict:12"]
     return run("frama-c", *options, "-eva", "-eva-no-print", *record.sources, HERE / "any_input.c")
