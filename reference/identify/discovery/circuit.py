@@ -17,6 +17,7 @@ from ldecm.reference.model.scan import scan
 _PARAMETERS, _SHAPES = 5, 8
 _GUESSED_TAUS_S = (6.0, 60.0)
 _GUESSED_GATE_V, _GUESSED_RELAXATION_S = 0.006, 10.0
+_KNEE_LOGARITHM = 4.0
 # R_LD stops where it would drop this much at the greatest current.
 _MOST_DROP_V = 20.0
 
@@ -88,6 +89,12 @@ class Circuit:
         sd[self.gate], sd[self.offsets] = (1.0, 1.0, 1.0, 0.5), 0.02
         sd[self.contacts] = 0.05
         return mean, sd, [roughness, *shapes[:, 1:], places[self.offsets], places[self.contacts]]
+
+    def guess_with_a_knee(self) -> Array:
+        """The first guess, with a rest curve that steepens as a nearly empty cell's does."""
+        bent = self.first_guess.copy()
+        bent[1:STRETCHES] -= _KNEE_LOGARITHM / STRETCHES
+        return bent
 
     def play(self, z: Array) -> Played:
         traces, carries = self.traces, self._carries

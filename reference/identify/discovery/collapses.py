@@ -31,7 +31,8 @@ EMPTYING_SOC = 0.2
 _SHORTEST_SWEEP_S = 2400.0
 _LEAST_SAMPLES = 6
 # A collapse bulges over its chord by this much: in volts, in noises, and as a share of the drop.
-_LEAST_BULGE_V, _LEAST_BULGE_IN_NOISES, _LEAST_BULGE_SHARE = 0.008, 6.0, 0.025
+_LEAST_BULGE_V, _LEAST_BULGE_IN_NOISES, _LEAST_BULGE_SHARE = 0.008, 4.0, 0.025
+_FAINT_BULGE_V = 0.003
 # A bend over more charge than this is the resistance's own change with SOC or warmth.
 _WIDEST_PLUNGE_SOC = 0.2
 _RECHARGED_SHARE = 0.03
@@ -72,7 +73,8 @@ class Screening:
     resistance_ohm: float
 
 
-def screen(logs: Sequence[Log], v_min_v: float | None) -> Screening:
+def screen(logs: Sequence[Log], v_min_v: float | None, is_keen: bool = False) -> Screening:
+    """A keen screening also takes faint bends for collapses."""
     options = FitOptions(v_min_v=v_min_v)
     sufficiency.check_logs(logs, options)
     deepest_ah = max(map(rough_capacity_ah, logs))
@@ -85,7 +87,7 @@ def screen(logs: Sequence[Log], v_min_v: float | None) -> Screening:
     found = survey(pieces, ohm)
     sweep = found if fall_s(found.sweep) >= _SHORTEST_SWEEP_S else None
     capacity_ah = found.capacity_ah if sweep else max(deepest_ah, top_a / _USUAL_TOP_RATE)
-    tests = [_test(piece, sweep, capacity_ah, v_min_v or 0.0) for piece in pieces]
+    tests = [_test(piece, sweep, capacity_ah, v_min_v or 0.0, is_keen) for piece in pieces]
     if not any(test.discharges for test in tests):
         above = f" above {v_min_v:g} V" if v_min_v else ""
         raise InputError(
@@ -97,7 +99,9 @@ def screen(logs: Sequence[Log], v_min_v: float | None) -> Screening:
     )
 
 
-def _test(whole: Piece, sweep: Survey | None, capacity_ah: float, v_min_v: float) -> Test:
+def _test(
+    whole: Piece, sweep: Survey | None, capacity_ah: float, v_min_v: float, is_keen: bool
+) -> Test:
     piece, _ = without_interrupts(whole, capacity_ah)
     charge_ah, excess_v = piece.sample_charge_ah, piece.voltage_v
     is_recharged = charge_ah - np.minimum.accumulate(charge_ah) > _RECHARGED_SHARE * capacity_ah
@@ -120,7 +124,7 @@ def _test(whole: Piece, sweep: Survey | None, capacity_ah: float, v_min_v: float
             _is_constant(piece.current_a[run]),
         )
         for run in steady
-        if _ends_in_a_plunge(-charge_ah[run] / capacity_ah, excess_v[run])
+        if _ends_in_a_plunge(-charge_ah[run] / capacity_ah, excess_v[run], is_keen)
     ]
     return Test(piece, is_usable, len(steady), collapses)
 
@@ -141,12 +145,12 @@ def _steady_discharges(piece: Piece, is_usable: np.ndarray) -> Iterator[np.ndarr
                 yield samples
 
 
-def _ends_in_a_plunge(drawn_soc: Array, excess_v: Array) -> bool:
+def _ends_in_a_plunge(drawn_soc: Array, excess_v: Array, is_keen: bool) -> bool:
     """Whether its end, over a longer or a shorter span, falls and is clearly concave."""
     least_v = max(
-        _LEAST_BULGE_V,
+        _FAINT_BULGE_V if is_keen else _LEAST_BULGE_V,
         _LEAST_BULGE_IN_NOISES * noise_level(excess_v),
-        _LEAST_BULGE_SHARE * abs(float(excess_v[-1])),
+        0.0 if is_keen else _LEAST_BULGE_SHARE * abs(float(excess_v[-1])),
     )
     for span in min(np.ptp(drawn_soc), _WIDEST_PLUNGE_SOC) * 0.5 ** np.arange(5):
         tail = drawn_soc >= drawn_soc[-1] - span

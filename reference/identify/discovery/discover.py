@@ -26,6 +26,9 @@ def discover(
 ) -> Discovery:
     """Samples under `v_min_v` are left out. `progress` gets the fraction done."""
     screening = screen(logs, v_min_v)
+    is_faint = not any(test.collapses for test in screening.tests)
+    if is_faint:
+        screening = screen(logs, v_min_v, is_keen=True)
     discharges = sum(test.discharges for test in screening.tests)
     collapses = sum(len(test.collapses) for test in screening.tests)
     if not collapses:
@@ -35,6 +38,9 @@ def discover(
     with threadpool_limits(1), np.errstate(all="ignore"):
         found = search(Circuit(traces, screening), progress or (lambda _: None))
         finding = _finding(found)
+    # Warming bends a curve faintly too, so only a law that leaves mere noise counts then.
+    if is_faint and (found.judge.is_systematic or not found.is_worth_its_terms()):
+        return Discovery(discharges, 0, None, (_FAINT_NOTE,))
     notes = _doubts(found, finding.law)
     if screening.sweep is None:
         if not found.is_worth_its_terms():
@@ -49,6 +55,10 @@ def discover(
     return Discovery(discharges, collapses, finding, tuple(notes))
 
 
+_FAINT_NOTE = (
+    "some discharges bend down faintly, but no law is clearly the cause; "
+    "longer or harder pulses would show a collapse if there is one"
+)
 _OWN_BEND_NOTE = (
     "some discharges bend down, but a bend of the open-circuit voltage explains that as well; "
     "a slow full discharge would tell the two apart"

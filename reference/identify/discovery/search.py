@@ -64,7 +64,9 @@ def search(circuit: Circuit, progress: Callable[[float], None]) -> Search:
         is_settled = len(choices) > 1 and choices[-2].subset == choices[-1].subset
         progress(len(choices) / _MOST_PASSES)
     # The priors that suit a law would be unfair to a circuit without one.
-    lawless = replace(judge, sd=np.maximum(sd, judge.sd)).refine((), plain)
+    loose = replace(judge, sd=np.maximum(sd, judge.sd))
+    tried = [loose.refine((), z) for z in (plain, circuit.guess_with_a_knee())]
+    lawless = min(tried, key=lambda fit: fit.cost)
     return Search(judge, fits, choices[-1], lawless, is_settled)
 
 

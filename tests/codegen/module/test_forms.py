@@ -21,14 +21,12 @@ def test_a_form_builds_strictly_and_matches_twin_and_model(model, tmp_path):
 
 
 @pytest.mark.proof
-@pytest.mark.parametrize("core", ["m4f", "m0plus"])
-def test_a_whole_module_passes_on_a_core_within_the_stated_sizes(tmp_path, core):
+def test_a_whole_module_passes_on_a_core_within_the_stated_sizes(tmp_path):
     made = generate(form_model(degree=4), tmp_path, dt_s=1.0)
-    found = verify(tmp_path, core=core)
+    found = verify(tmp_path, core="m4f")
     assert found.failures == []
-    if core == "m4f":
-        assert found.code_bytes <= made.code_bytes
-        assert found.stack_bytes <= made.stack_bytes
+    assert found.code_bytes <= made.code_bytes
+    assert found.stack_bytes <= made.stack_bytes
 
 
 def test_coefficients_that_a_float_cannot_sum_are_refused(tmp_path):

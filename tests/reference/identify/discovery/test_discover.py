@@ -61,6 +61,11 @@ def test_the_command_says_when_nothing_collapses(ldecm, tmp_path):
     assert ldecm("discover", str(tmp_path), "-o", str(tmp_path / "law.pdf")).exit_code == 2
 
 
+def test_a_slow_collapse_is_not_missed():
+    cell = Cell(law=lambda eta_v, ohm, soc: 3e-5 * eta_v + 0.02 * ohm, substeps=1)
+    assert discover(cell.logs((6, 7, 8), (0.9,))).finding.law.is_papers
+
+
 def test_an_empty_cell_is_no_collapse_even_with_no_slow_discharge():
     assert discover(NO_DEPLETION.logs((2, 3, 4), (0.13,), has_ocv=False)).finding is None
 
