@@ -3,6 +3,7 @@
 import numpy as np
 
 from ldecm.reference.identify.fields import thinned
+from ldecm.reference.identify.pieces import REST_RATE
 from ldecm.reference.identify.rows import Rows
 from ldecm.reference.model.arithmetic import Array
 
@@ -16,6 +17,8 @@ _DISCHARGE_RATES = np.array([0.1, 0.5, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 3
 _CHARGE_RATES = np.array([1.0, 4.0, 12.0])
 _MOST_DISCHARGE_RATES = 11
 _LEAST_CHARGE_RATE = 0.25
+# Rows grow this long only after half an hour of rest, when the cell has the chamber's temperature.
+_SETTLED_ROW_S = 500.0
 # An axis need not grow by a knot for the last few percent or kelvin of the data.
 _RATE_REACH = 1.06
 _TEMPERATURE_REACH_C = 1.5
@@ -24,7 +27,8 @@ _TEMPERATURE_REACH_C = 1.5
 def table_axes(rows: Rows, capacity_ah: float) -> tuple[Array, Array, Array]:
     rate = rows.current_a / capacity_ah
     rates = _rates(-rate.min(), rate.max())
-    starts_c = rows.temperature_c[rows.bounds[:-1]]
+    ends_long_rest = (np.abs(rate) < REST_RATE) & (rows.duration_s > _SETTLED_ROW_S)
+    starts_c = np.append(rows.temperature_c[rows.bounds[:-1]], rows.temperature_c[ends_long_rest])
     temperatures_c = _temperatures_c(rows.temperature_c, starts_c, _MOST_SLICE_NODES // len(rates))
     return np.linspace(0.0, 1.0, _SOC_KNOTS), temperatures_c, rates * capacity_ah
 

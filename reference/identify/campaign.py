@@ -87,8 +87,8 @@ def prepare(logs: Sequence[Log], options: FitOptions) -> Campaign:
     axes = table_axes(rows, found.capacity_ah)
     if len(axes[1]) == 1:
         notes.append(
-            f"all logs start near {axes[1][0]:g} °C, so the tables do not vary with temperature and "
-            "hold the logs' own warming: a hard load on a cooler cell will do worse than predicted"
+            f"all logs start near {axes[1][0]:g} °C, so the tables do not vary with temperature "
+            "and hold the logs' own warming: a hard load on a cooler cell does worse than predicted"
         )
     return Campaign(tuple(pieces), starts, rows, found, axes, limits, left_out, tuple(notes))
 

@@ -38,8 +38,8 @@ def beliefs(ohm: float, depletion: bool, is_coarse: bool) -> list[Belief]:
         Belief(0.8 * ohm, resistances, 0.4, (12, 6, 7)),
         Belief(0.3 * ohm, resistances, 0.4, (12, 5, 6)),
         Belief(0.5 * ohm, resistances, 0.4, (21, 3, 5)),
-        Belief(12.0, Bounds(1.0, 60.0), 0.3, (4, 4, 4)),
-        Belief(200.0, Bounds(40.0, 2000.0), 0.3, (4, 4, 4)),
+        Belief(4.0, Bounds(0.8, 60.0), 0.6, (4, 4, 6)),
+        Belief(80.0, Bounds(15.0, 2000.0), 0.6, (4, 4, 4)),
     ]
     if not depletion:
         return pairs + [Belief(value, Bounds(value, value)) for value in (0.0, 0.0, 1.0, 0.1, 10.0)]
@@ -68,7 +68,7 @@ def table_field(belief: Belief, axes: Axes, capacity_ah: float, is_coarse: bool)
 
 
 def _stretched(soc: Array) -> Array:
-    """Parameters change fastest near empty and near full, so points there count as further apart."""
+    """Parameters change fastest near the ends of SOC, so points there count as further apart."""
     return np.asarray(soc + 0.2 * np.log(soc + 0.05) - 0.1 * np.log(1.05 - soc))
 
 

@@ -16,7 +16,9 @@ from ldecm.reference.model.cell import Noise
 _LONGEST_COUNTED_S = 10.0
 # A log is unexplained if its typical error is above this many volts plus this share of its drop.
 _UNEXPLAINED_V, _UNEXPLAINED_SHARE = 0.03, 0.15
-_UNFITTED_ALLOWANCE = 1.5
+# No row counts for more than this many times that, so a missed knee alone condemns no log.
+_MOST_EXCESS = 2.5
+_UNFITTED_ALLOWANCE = 1.3
 _LAG_S = 30.0
 
 
@@ -43,9 +45,10 @@ def log_errors(campaign: Campaign, played: Replay, shift_soc: Array) -> list[Log
         rows.piece
     ]
     error_v, drop_v = played.voltage_v - rows.voltage_v, rows.voltage_v - played.ocv_v
-    total, squares, sizes_v, drops_v = (
+    excess = abs(error_v) / (_UNEXPLAINED_V + _UNEXPLAINED_SHARE * abs(drop_v))
+    total, squares, excesses = (
         np.bincount(owner, counts * values)
-        for values in (1.0, error_v**2, abs(error_v), abs(drop_v))
+        for values in (1.0, error_v**2, np.minimum(excess, _MOST_EXCESS))
     )
     start_soc = campaign.start_soc + shift_soc[rows.bounds[:-1]]
     return [
@@ -53,7 +56,7 @@ def log_errors(campaign: Campaign, played: Replay, shift_soc: Array) -> list[Log
             log,
             float(start_soc[n]),
             float(np.sqrt(squares[n] / total[n])),
-            float(sizes_v[n] / (_UNEXPLAINED_V * total[n] + _UNEXPLAINED_SHARE * drops_v[n])),
+            float(excesses[n] / total[n]),
         )
         for log, n in firsts.items()
     ]

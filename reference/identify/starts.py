@@ -10,8 +10,9 @@ from ldecm.reference.identify.survey import FULL_SCATTER_V, OCV_SOC, Curve, step
 Evidence = Literal["stated", "rest", "full charge", "full", "load"]
 
 _REST_DOUBT_V = 0.008
-# The drop under load is known to about this share before the fit.
-_DROP_DOUBT = 0.4
+# The drop under load is known to about this share before the fit: with a step of current in the
+# log itself, and without.
+_DROP_DOUBT, _GUESSED_DROP_DOUBT = 0.4, 0.7
 _FULL_CHARGE_SOC = 0.1
 _NEARLY_FULL_SOC = 0.97
 _LEAST_REST_SD, _FULL_CHARGE_SD, _LEAST_LOAD_SD = 0.003, 0.02, 0.05
@@ -33,10 +34,12 @@ def find_start(piece: Piece, found: Curve, *, gave_the_curve: bool = False) -> S
     if piece.stated_soc is not None:
         return Start(piece.stated_soc, 0.0, "stated")
     rest_v = piece.rest_voltage_v
-    ohm = step_resistance_ohm(piece) or 2.0 * found.resistance_ohm
-    drop_v = -piece.current_a[0] * ohm if rest_v is None else 0.0
+    own_ohm = step_resistance_ohm(piece)
+    drop_v = (
+        -piece.current_a[0] * (own_ohm or 2.0 * found.resistance_ohm) if rest_v is None else 0.0
+    )
     ocv_v = piece.voltage_v[0] + drop_v if rest_v is None else rest_v
-    doubt_v = _REST_DOUBT_V + _DROP_DOUBT * abs(drop_v)
+    doubt_v = _REST_DOUBT_V + (_DROP_DOUBT if own_ohm else _GUESSED_DROP_DOUBT) * abs(drop_v)
     readings = np.interp(ocv_v + doubt_v * np.array([-1.0, 0.0, 1.0]), found.ocv_v, OCV_SOC)
     # The charge that came out has to have been in the cell.
     moved = piece.charge_ah / found.capacity_ah

@@ -58,7 +58,7 @@ def series_sha256(*series: ArrayLike) -> str:
     """Tells a fitted log again by its time, current and voltage, whatever its file is called."""
     digest = hashlib.sha256()
     for values in series:
-        digest.update(np.ascontiguousarray(values, dtype="<f8"))
+        digest.update(np.ascontiguousarray(values, dtype="<f8").data)
     return digest.hexdigest()
 
 

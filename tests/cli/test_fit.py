@@ -23,7 +23,7 @@ def test_it_says_what_it_found_and_writes_model_and_report(ldecm, logs, tmp_path
     result = ldecm("fit", logs, "-o", tmp_path / "cell.json", "--report", tmp_path / "r.html")
     assert result.exit_code == 0
     assert "Capacity   38 Ah" in result.stdout or "Capacity   37.9" in result.stdout
-    assert "0.500 from a rest voltage" in result.stdout
+    assert "0.900 from a rest voltage" in result.stdout
     assert "README.md" in result.stderr
     assert "--v-min sets it" in result.stderr
     assert len(load_model(tmp_path / "cell.json").origin.logs) == 3

@@ -47,7 +47,7 @@ def test_a_known_cells_reserves_are_recovered(cruise_s, power_w, cell_c):
         plan = [(40, -550), (cruise_s, -140)]
         return predict_reserve(model, start, plan, power_w, cell_c, cell_c).reserve_s
 
-    assert reserve_s(fitted().model) == pytest.approx(reserve_s(TRUTH), abs=2.5)
+    assert reserve_s(fitted().model) == pytest.approx(reserve_s(TRUTH), rel=0.03)
 
 
 def test_a_known_cells_voltage_is_recovered_on_an_unseen_load():

@@ -71,7 +71,7 @@ def test_a_recharge_and_a_hole_each_start_a_new_piece():
     [([24, 27], [-3, -24], [26, 26], [-8, -0.1]), ([-21, 44], [9, -60], [-20, 50], [-20, 4])],
 )
 def test_the_axes_follow_the_data(cell_c, current_a, ends_c, end_rates):
-    rows = resample(pieces_of(log_of([0, 5], current_a), np.array(cell_c, float)), 3.0)
+    rows = resample([pieces_of(log_of([0, 5], current_a), float(c))[0] for c in cell_c], 3.0)
     _, axis_c, axis_a = table_axes(rows, 3.0)
     assert axis_c[[0, -1]] == pytest.approx(ends_c)
     assert axis_a[[0, -1]] / 3.0 == pytest.approx(end_rates)

@@ -1,10 +1,13 @@
 import json
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 
 from ldecm.reference.errors import InputError
+from ldecm.reference.model.equations import State
 from ldecm.reference.model.model_file import load_model, model_from_text, model_to_text
+from ldecm.reference.model.reserve import predict_reserve
 from tests.models import known_model, models
 
 TEXT = model_to_text(known_model(soc_knots=3, temperatures_c=(15, 45), rates=(-5, -1)))
@@ -52,3 +55,12 @@ def test_damage_is_named(path, value, words):
 def test_other_text_is_no_model(text):
     with pytest.raises(InputError, match=r"^cell\.json: "):
         model_from_text(text, "cell.json")
+
+
+@pytest.mark.parametrize(("name", "reserve_s"), [("v1_table", 352.32), ("v1_rational", 165.50)])
+def test_stored_files_of_every_format_version_give_their_answers(name, reserve_s):
+    model = load_model(Path(__file__).parent / "stored" / f"{name}.json")
+    result = predict_reserve(model, State(0.9), [(300.0, -140.0)], -600.0, 30.0, 25.0)
+    assert result.reserve_s == pytest.approx(reserve_s, abs=0.05)
+    assert result.conservative_s == pytest.approx(0.99 * reserve_s - 4.0, abs=0.05)
+    assert model.origin.logs[0].name == "slow.csv"

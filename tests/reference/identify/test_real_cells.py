@@ -1,0 +1,66 @@
+"""The default fit on whole data sets, scored on what it was not fitted on."""
+
+import numpy as np
+import pytest
+
+from ldecm.codegen import generate, verify
+from ldecm.reference import FitOptions, InputError, fit, reserve, validate
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_simulated_pouch_cells_reserves(shared_data, tmp_path):
+    model = fit(shared_data / "pouch38/campaign").model
+    assert model.limits[:2] == (2.75, 65.0)
+    error = validate(model, shared_data / "pouch38/flights").reserve_error
+    assert abs(error.mean_s) < 1.5
+    assert error.sd_s < 4.0
+    assert abs(error.worst_s) < 15.0
+    hot = validate(model, shared_data / "pouch38/hot-flights").reserve_error
+    assert hot.sd_s < 10.0
+    assert abs(hot.worst_s) < 30.0
+    assert generate(model, tmp_path).table_bytes <= 48 * 1024
+    assert verify(tmp_path).failures == []
+
+
+def test_the_samsung_drive_cycles(shared_data, tmp_path):
+    model = fit(shared_data / "samsung-30t/fit", FitOptions(v_min_v=2.5)).model
+    scores = validate(model, shared_data / "samsung-30t/validate").logs
+    for cell_c, most_mv in {40: 8, 25: 8.5, 10: 18, 0: 19, -10: 35, -20: 50}.items():
+        errors_v = [s.voltage.rmse_v for s in scores if abs(s.temperature_c - cell_c) < 4]
+        assert len(errors_v) == 4
+        assert 1e3 * np.mean(errors_v) < most_mv
+    generate(model, tmp_path)
+    assert verify(tmp_path).failures == []
+
+
+def test_other_ncr18650b_specimens_meet_the_limit_in_time(shared_data):
+    model = fit(shared_data / "ncr18650b/fit").model
+    timings = [s.time_to_limit for s in validate(model, shared_data / "ncr18650b/validate").logs]
+    assert len(timings) == 3
+    for timing in timings:
+        assert abs(timing.error_s) < max(12.0, 0.08 * timing.measured_s)
+
+
+@pytest.mark.parametrize(
+    ("folder", "capacity_ah"), [("a123-lfp", 2.55), ("melasta-lipo-rate", 7.28)]
+)
+def test_cells_that_do_not_collapse_get_no_collapse(shared_data, folder, capacity_ah):
+    model = fit(shared_data / folder).model
+    assert model.capacity_ah == pytest.approx(capacity_ah, rel=0.03)
+    assert not model.maps.has_depletion
+    held_s = reserve(model, [], -15.0 * capacity_ah, soc=1.0, temperature_c=25.0).reserve_s
+    assert 15.0 * held_s / 3600 > 0.85 * model.ocv.at(0.5, 25.0)
+
+
+@pytest.mark.parametrize(
+    "paths",
+    [
+        ("a123-lfp", "ncr18650b/fit"),
+        ("melasta-lipo-rate", "ncr18650b/fit/NCA_k2_1C_25degC.xlsx"),
+        ("pouch38/campaign/ocv", "pouch38/campaign/mpp", "samsung-30t/fit/734_Mixed1_25degC.mat"),
+    ],
+)
+def test_logs_of_two_cells_are_refused(shared_data, paths):
+    with pytest.raises(InputError, match="different cell"):
+        fit([shared_data / path for path in paths])
