@@ -1,9 +1,5 @@
 """The fit's inner loops, compiled on first use; or interpreted where there is no compiler."""
 
-import os
-import shlex
-import subprocess
-import tempfile
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -14,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldecm.reference.identify.lookup import Lookup
+from ldecm.reference.identify.native import compiler_name, load_compiled
 from ldecm.reference.identify.step_function import GIVEN, INPUTS, STATES, row_function
 from ldecm.reference.model.arithmetic import Array
 
@@ -59,10 +56,10 @@ class Kernel(Protocol):
 
 
 class CompiledKernel:
-    def __init__(self, library_path: Path) -> None:
+    def __init__(self, library_path: str) -> None:
         self._ffi: Any = cffi.FFI()
         self._ffi.cdef(_DECLARATIONS)
-        self._library: Any = self._ffi.dlopen(str(library_path))
+        self._library: Any = self._ffi.dlopen(library_path)
 
     def look_up(self, lookup: Lookup, soc: Array, table: Array) -> tuple[Array, Array]:
         values, slopes = np.zeros((2, len(soc), table.shape[1]))
@@ -116,12 +113,12 @@ class CompiledKernel:
 
 
 def compiled_kernel() -> CompiledKernel | None:
-    """None if no C compiler works. `CC` names the compiler, as it does for make."""
-    return _compile(os.environ.get("CC") or "cc", os.environ.get("PATH"))
+    """None if no C compiler works."""
+    return _compile(compiler_name())
 
 
 @cache
-def _compile(compiler: str, _search_path: str | None) -> CompiledKernel | None:
+def _compile(compiler: str) -> CompiledKernel | None:
     function = row_function()
     generator = casadi.CodeGenerator("row")
     generator.add(function)
@@ -132,16 +129,9 @@ def _compile(compiler: str, _search_path: str | None) -> CompiledKernel | None:
         "WORK": function.sz_w() + 1,
         "MOST_SLOTS": _MOST_SLOTS,
     }
-    with tempfile.TemporaryDirectory(prefix="ldecm-", ignore_cleanup_errors=True) as folder:
-        source, library = Path(folder, "kernel.c"), Path(folder, "kernel.so")
-        source.write_text(generator.dump() + Path(__file__).with_suffix(".c").read_text())
-        command = [*shlex.split(compiler), "-std=c99", "-O3", "-fPIC", "-shared"]
-        command += [f"-D{name}={size}" for name, size in sizes.items()]
-        for tuning in (["-march=native", "-fno-math-errno"], []):
-            try:
-                arguments = [*command, *tuning, str(source), "-o", str(library), "-lm"]
-                subprocess.run(arguments, check=True, capture_output=True)
-                return CompiledKernel(library)
-            except (OSError, subprocess.CalledProcessError):
-                continue
-    return None
+    source = generator.dump() + Path(__file__).with_suffix(".c").read_text()
+    flags = ["-std=c99", "-O3", *(f"-D{name}={size}" for name, size in sizes.items())]
+    tuned = [*flags, "-march=native", "-fno-math-errno"]
+    return load_compiled(compiler, source, tuned, CompiledKernel) or load_compiled(
+        compiler, source, flags, CompiledKernel
+    )

@@ -4,17 +4,13 @@ Beside V1, V2 and R_LD a row hands on its voltage error. That makes the error's 
 the other five terms of the cost, a function of one row alone.
 """
 
-import os
-import shlex
-import subprocess
-import tempfile
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
+from ldecm.reference.identify.native import compiler_name, load_compiled
 from ldecm.reference.model import equations
 from ldecm.reference.model.arithmetic import Array, Value, symbols
 from ldecm.reference.model.equations import Ageing, Depletion, Parameters, State
@@ -140,7 +136,7 @@ def interpreted() -> RowFunctions:
 
 def row_functions() -> RowFunctions:
     """Compiled where a C compiler works, which is several times faster."""
-    return _compiled(os.environ.get("CC") or "cc") or interpreted()
+    return _compiled(compiler_name()) or interpreted()
 
 
 @cache
@@ -148,12 +144,8 @@ def _compiled(compiler: str) -> RowFunctions | None:
     generator = casadi.CodeGenerator("rows")
     for function in interpreted():
         generator.add(function)
-    with tempfile.TemporaryDirectory(prefix="ldecm-", ignore_cleanup_errors=True) as folder:
-        source, library = Path(folder, "rows.c"), str(Path(folder, "rows.so"))
-        source.write_text(generator.dump())
-        flags = ["-O1", "-fPIC", "-shared", str(source), "-o", library, "-lm"]
-        try:
-            subprocess.run([*shlex.split(compiler), *flags], check=True, capture_output=True)
-            return RowFunctions(*(casadi.external(f.name(), library) for f in interpreted()))
-        except (OSError, RuntimeError, subprocess.CalledProcessError):
-            return None
+
+    def load(library: str) -> RowFunctions:
+        return RowFunctions(*(casadi.external(f.name(), library) for f in interpreted()))
+
+    return load_compiled(compiler, generator.dump(), ["-O1"], load)
