@@ -13,10 +13,11 @@ from ldecm.reference.identify.campaign import Campaign
 from ldecm.reference.identify.fields import thinned
 from ldecm.reference.identify.kernel import Kernel
 from ldecm.reference.identify.machinery import part_of
-from ldecm.reference.identify.optimiser import minimise
+from ldecm.reference.identify.optimiser import Minimum, minimise
 from ldecm.reference.identify.problem import Problem
 from ldecm.reference.identify.replay import Electrical
 from ldecm.reference.identify.shifts import Shifts
+from ldecm.reference.identify.step_function import INPUTS
 from ldecm.reference.identify.survey import OCV_SOC
 from ldecm.reference.identify.unknowns import Unknowns
 from ldecm.reference.identify.weights import weigh
@@ -28,22 +29,36 @@ _OCV_KNOT_SPACING_K = 12.0
 # Shares of the cost that one round removes: done below the first, unconverged above the second.
 _SETTLED_GAIN = 0.005
 _UNCONVERGED_GAIN = 0.1
+# A sharp gate lets the fit chase single events, and then trips on loads that it has not seen.
+# So it is allowed only to a cell that presses on the wide one's bound and fits far better with it.
+_WIDE_GATE_V, _SHARP_GATE_V = 0.1, 0.003
+_PRESSES_ON_BOUND, _FAR_BETTER = 1.25, 0.65
+_GATE = INPUTS.index("gate_width_v")
 
 
 class _Stage(NamedTuple):
     is_coarse: bool
-    depletes: bool
     rounds: int
     steps: int
-    # How much of the progress bar it fills.
+    # Where it starts on the progress bar, and how much of it it fills.
+    done: float
     share: float
 
 
-_STAGES = (
-    _Stage(is_coarse=True, depletes=False, rounds=2, steps=6, share=0.1),
-    _Stage(is_coarse=True, depletes=True, rounds=6, steps=15, share=0.35),
-    _Stage(is_coarse=False, depletes=True, rounds=6, steps=25, share=0.55),
-)
+_PLAIN = _Stage(is_coarse=True, rounds=2, steps=6, done=0.0, share=0.1)
+_COARSE = _Stage(is_coarse=True, rounds=6, steps=15, done=0.1, share=0.25)
+_SHARP = _COARSE._replace(done=0.35, share=0.1)
+_FINE = _Stage(is_coarse=False, rounds=6, steps=25, done=0.45, share=0.55)
+
+
+class _Solution(NamedTuple):
+    unknowns: Unknowns
+    minimum: Minimum
+    least_gate_v: float | None
+
+    @property
+    def gate_width_v(self) -> float:
+        return float(self.unknowns.table(self.minimum.unknowns)[0][0, _GATE])
 
 
 def fit_tables(
@@ -54,19 +69,27 @@ def fit_tables(
     progress: Callable[[float], None],
 ) -> Electrical:
     weights = weigh(campaign)
-    earlier: tuple[Unknowns, Array] | None = None
-    done = 0.0
-    for stage in _STAGES:
-        unknowns = make_unknowns(campaign, depletion and stage.depletes, stage.is_coarse)
+
+    def solve(stage: _Stage, least_gate_v: float | None, earlier: _Solution | None) -> _Solution:
+        unknowns = make_unknowns(campaign, least_gate_v, stage.is_coarse)
+        start = unknowns.first_guess()
+        if earlier is not None:
+            start = unknowns.carried_over(earlier.unknowns, earlier.minimum.unknowns)
         minimum = minimise(
             Problem(campaign, weights, unknowns, kernel, executor),
-            unknowns.first_guess() if earlier is None else unknowns.carried_over(*earlier),
+            start,
             rounds=stage.rounds,
             steps=stage.steps,
             tolerance=_SETTLED_GAIN,
-            on_round=part_of(progress, done, stage.share),
+            on_round=part_of(progress, stage.done, stage.share),
         )
-        earlier, done = (unknowns, minimum.unknowns), done + stage.share
+        return _Solution(unknowns, minimum, least_gate_v)
+
+    coarse = solve(_COARSE, _WIDE_GATE_V if depletion else None, solve(_PLAIN, None, None))
+    if depletion and coarse.gate_width_v < _PRESSES_ON_BOUND * _WIDE_GATE_V:
+        sharp = solve(_SHARP, _SHARP_GATE_V, coarse)
+        coarse = sharp if sharp.minimum.cost < _FAR_BETTER * coarse.minimum.cost else coarse
+    unknowns, minimum, _ = solve(_FINE, coarse.least_gate_v, coarse)
     if not minimum.last_gain < _UNCONVERGED_GAIN:
         raise CheckError(
             f"the fit did not converge: its last round still lowered the cost by "
@@ -75,11 +98,11 @@ def fit_tables(
     return _electrical(campaign, unknowns, minimum.unknowns)
 
 
-def make_unknowns(campaign: Campaign, depletion: bool, is_coarse: bool) -> Unknowns:
+def make_unknowns(campaign: Campaign, least_gate_v: float | None, is_coarse: bool) -> Unknowns:
     found, axes = campaign.found, campaign.axes
     tables = [
         (priors.table_field(belief, axes, found.capacity_ah, is_coarse), belief.bounds)
-        for belief in priors.beliefs(found.resistance_ohm, depletion, is_coarse)
+        for belief in priors.beliefs(found.resistance_ohm, least_gate_v)
     ]
     ocv_c = thinned(axes[1], 1 + round(np.ptp(axes[1]) / _OCV_KNOT_SPACING_K))
     ocv_guess = OpenCircuit(OCV_SOC, ocv_c, np.tile(found.ocv_v[:, None], len(ocv_c)))

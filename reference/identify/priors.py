@@ -31,8 +31,11 @@ class Belief(NamedTuple):
     knots: tuple[int, int, int] = (1, 1, 1)
 
 
-def beliefs(ohm: float, depletion: bool, is_coarse: bool) -> list[Belief]:
-    """One for each table input of `step_function.INPUTS`, for a cell of this resistance."""
+def beliefs(ohm: float, least_gate_v: float | None) -> list[Belief]:
+    """One for each table input of `step_function.INPUTS`, for a cell of this resistance.
+
+    With no gate there is no depletion.
+    """
     resistances = Bounds(ohm / 100.0, ohm * 60.0)
     pairs = [
         Belief(0.8 * ohm, resistances, 0.4, (12, 6, 7)),
@@ -41,15 +44,14 @@ def beliefs(ohm: float, depletion: bool, is_coarse: bool) -> list[Belief]:
         Belief(4.0, Bounds(0.8, 60.0), 0.6, (4, 4, 6)),
         Belief(80.0, Bounds(15.0, 2000.0), 0.6, (4, 4, 4)),
     ]
-    if not depletion:
+    if least_gate_v is None:
         return pairs + [Belief(value, Bounds(value, value)) for value in (0.0, 0.0, 1.0, 0.1, 10.0)]
     return [
         *pairs,
         Belief(0.03 * ohm, Bounds(ohm * 1e-4, ohm * 3.0), 0.8, (8, 4, 5)),
         Belief(0.02, Bounds(5e-4, 0.5), 0.8, (8, 4, 5)),
         Belief(0.25, Bounds(0.02, 2.0), 0.35, (12, 4, 6)),
-        # A narrow gate hides from the optimiser every row that is not at its threshold.
-        Belief(0.15, Bounds(0.02 if is_coarse else 0.003, 0.3)),
+        Belief(0.15, Bounds(least_gate_v, 0.3)),
         Belief(8.0, Bounds(1.0, 200.0)),
     ]
 

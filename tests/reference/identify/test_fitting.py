@@ -34,6 +34,7 @@ def test_a_known_cell_is_found():
     assert model.ocv.at(soc, 25.0) == pytest.approx(TRUTH.ocv.at(soc, 25.0), abs=0.003)
     starts = [log.start_soc for log in model.origin.logs[4:24:5]]
     assert starts == pytest.approx([0.9, 0.7, 0.5, 0.3], abs=0.004)
+    assert model.depletion.gate_width_v == pytest.approx(TRUTH.depletion.gate_width_v, rel=0.25)
     assert fitted().temperature_rmse_k < 0.1
     assert model_to_text(model_from_text(model_to_text(model), "")) == model_to_text(model)
 
@@ -138,7 +139,7 @@ def test_a_start_that_cannot_be_told_is_left_out_unless_it_is_stated():
 
 
 def test_a_fit_that_has_not_converged_gives_no_model(monkeypatch):
-    hasty = gauss_newton._STAGES[0]._replace(rounds=1, steps=2)
-    monkeypatch.setattr(gauss_newton, "_STAGES", (hasty,))
+    for stage in ("_PLAIN", "_COARSE", "_SHARP", "_FINE"):
+        monkeypatch.setattr(gauss_newton, stage, gauss_newton._PLAIN._replace(rounds=1, steps=1))
     with pytest.raises(CheckError, match="did not converge"):
         fit(few_logs())

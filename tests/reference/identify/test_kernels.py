@@ -18,7 +18,7 @@ from tests.reference.identify.synthetic import LIMITS, campaign
 @pytest.fixture(scope="module")
 def problems():
     prepared = prepare(campaign()[:12], FitOptions(**LIMITS))
-    unknowns = gauss_newton.make_unknowns(prepared, depletion=True, is_coarse=True)
+    unknowns = gauss_newton.make_unknowns(prepared, least_gate_v=0.003, is_coarse=True)
     noise = np.random.default_rng(0).normal(size=len(unknowns.step_scale))
     z = unknowns.first_guess() + 1e-3 * unknowns.step_scale * noise
     with ThreadPoolExecutor(1) as executor:
