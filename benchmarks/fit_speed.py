@@ -64,8 +64,9 @@ def fit_here(name: str, method: Any, copies: str, output: str) -> None:
     figures = {"read_s": time.perf_counter() - start_s}
     if int(copies):
         logs = repeated(logs[::THINNING], int(copies))
+    # PyBOP's circuit has two RC pairs and no depletion, so ours has none in that comparison.
     start_s, start_cpu_s = time.perf_counter(), time.process_time()
-    model = fit(logs, FitOptions(method=method)).model
+    model = fit(logs, FitOptions(method=method, depletion=name != "one drive cycle")).model
     figures |= {"fit_s": time.perf_counter() - start_s, "cpu_s": time.process_time() - start_cpu_s}
     save_model(model, output)
     print(json.dumps(figures | {"peak": peak_bytes(), "rows": sum(len(x.time_s) for x in logs)}))

@@ -26,9 +26,10 @@ from ldecm.reference.model.equations import Depletion, Parameters
 from ldecm.reference.model.maps import OpenCircuit, Tables
 
 _OCV_KNOT_SPACING_K = 12.0
-# Shares of the cost that one round removes: done below the first, unconverged above the second.
-_SETTLED_GAIN = 0.005
-_UNCONVERGED_GAIN = 0.1
+# Shares of the cost that one round removes: a stage is done below the first, the last stage is
+# extended above the second, and the fit has failed if it ends above the third.
+_SETTLED_GAIN, _UNSETTLED_GAIN, _UNCONVERGED_GAIN = 0.005, 0.03, 0.1
+_MOST_EXTENSIONS = 4
 # A sharp gate lets the fit chase single events, and then trips on loads that it has not seen.
 # So it is allowed only to a cell that presses on the wide one's bound and fits far better with it.
 _WIDE_GATE_V, _SHARP_GATE_V = 0.1, 0.003
@@ -89,7 +90,11 @@ def fit_tables(
     if depletion and coarse.gate_width_v < _PRESSES_ON_BOUND * _WIDE_GATE_V:
         sharp = solve(_SHARP, _SHARP_GATE_V, coarse)
         coarse = sharp if sharp.minimum.cost < _FAR_BETTER * coarse.minimum.cost else coarse
-    unknowns, minimum, _ = solve(_FINE, coarse.least_gate_v, coarse)
+    fine = solve(_FINE, coarse.least_gate_v, coarse)
+    for _extension in range(_MOST_EXTENSIONS):
+        if fine.minimum.last_gain > _UNSETTLED_GAIN:
+            fine = solve(_FINE._replace(done=1.0, share=0.0), fine.least_gate_v, fine)
+    unknowns, minimum, _ = fine
     if not minimum.last_gain < _UNCONVERGED_GAIN:
         raise CheckError(
             f"the fit did not converge: its last round still lowered the cost by "

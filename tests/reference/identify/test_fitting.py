@@ -139,6 +139,7 @@ def test_a_start_that_cannot_be_told_is_left_out_unless_it_is_stated():
 
 
 def test_a_fit_that_has_not_converged_gives_no_model(monkeypatch):
+    monkeypatch.setattr(gauss_newton, "_MOST_EXTENSIONS", 0)
     for stage in ("_PLAIN", "_COARSE", "_SHARP", "_FINE"):
         monkeypatch.setattr(gauss_newton, stage, gauss_newton._PLAIN._replace(rounds=1, steps=1))
     with pytest.raises(CheckError, match="did not converge"):
