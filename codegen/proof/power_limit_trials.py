@@ -45,8 +45,10 @@ def trials(b: Blueprint) -> Iterator[Trial]:
 
 def costed(b: Blueprint) -> dict[str, list[Call]]:
     loads = Loads.of(b.model)
-    starts = ((0.9, 0.55), (0.6, 0.2), (0.3, 0.8))
-    cases = [Case(soc, 30.0, *[loads.temperature_c(warmth)] * 2) for soc, warmth in starts]
+    starts = [
+        (soc, loads.temperature_c(warmth)) for soc, warmth in ((0.9, 0.55), (0.6, 0.2), (0.3, 0.8))
+    ]
+    cases = [Case(soc, 30.0, cell_c, cell_c) for soc, cell_c in starts]
     return {"power_limit": [call for case in cases for call in case.calls()]}
 
 
@@ -79,7 +81,8 @@ def _strange_cases(loads: Loads) -> list[Call]:
         if (field, value) != ("duration_s", 1000.0):
             calls.append(plain._replace(**{field: value}).calls()[-1])  # type: ignore[arg-type]
     calls += plain._replace(soc=0.0).calls() + plain._replace(soc=1e-6, duration_s=1e9).calls()
-    # From states that are not at rest.
-    for share, steps in ((0.3, 3), (1.0, 20)):
+    # From states that are not at rest. The first is so low that the voltage limit binds.
+    for soc, share, steps in ((0.06, 0.1, 3), (0.5, 1.0, 20)):
+        start, whole = plain._replace(soc=soc, duration_s=8.0).calls()
         calls += [start, *[Call("step", (share * loads.top_a, mild_c))] * steps, whole]
     return calls
