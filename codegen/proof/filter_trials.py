@@ -85,7 +85,8 @@ def _calls(b: Blueprint, run: Run) -> list[Call]:
     counts = [max(round(shrink * duration_s / b.dt_s), 1) for duration_s in durations_s]
     _, current_a, added_v = np.repeat(run.stretches, counts, axis=0).T
     model = replace(b.model, ageing=run.ageing or b.model.ageing)
-    time_s, cell_c = b.dt_s * np.arange(len(added_v)), np.full(len(added_v), run.temperature_c)
+    time_s = np.linspace(0.0, b.dt_s * len(added_v), len(added_v), endpoint=False)
+    cell_c = np.full(len(added_v), run.temperature_c)
     voltage_v = play_current(model, State(run.true_soc), time_s, current_a, cell_c).voltage_v
     rows = np.column_stack([current_a, voltage_v + added_v, cell_c]).tolist()
     calls = [Call("filter_init", (*run.guess, run.temperature_c))]

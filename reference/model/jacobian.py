@@ -53,7 +53,9 @@ def _functions() -> tuple[Any, Any]:
     given = casadi.SX.sym("given", 18)
     values = casadi.vertsplit(given)
     x, p = State(*values[:4]), Parameters(*values[4:12])
-    current_a, last, depletion, capacity_ah = *values[12:14], Depletion(*values[14:17]), values[17]
+    # The fourteenth is the open-circuit slope for the voltage, and dt for the step.
+    current_a, last = values[12:14]
+    depletion, capacity_ah = Depletion(*values[14:17]), values[17]
     voltage_v = equations.terminal_voltage_v(x, p, last * x.soc, current_a)
     slopes = casadi.gradient(voltage_v, given[:4])
     after = casadi.vertcat(
