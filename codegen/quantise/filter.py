@@ -14,7 +14,8 @@ class Filter(NamedTuple):
     states: int
     floor_v2: float
     drop_share: float
-    repeats: float
+    sample_floor_v2: float
+    sample_share: float
     lasting_v: float
     lasting_share: float
     allowed_v2: float
@@ -30,6 +31,10 @@ class Filter(NamedTuple):
     least_soc_sd: float
     patience_s: float
     lost_variance: float
+    from_start: float
+    from_restart: float
+    settling_repeats: float
+    settled_variance: float
     start_doubt_s: float
     doubt_step_s: float
     # Of V1, V2 and R_LD.
@@ -50,12 +55,19 @@ class Filter(NamedTuple):
 def fix_filter(model: CellModel, most: Parameters, units: Units, dt_s: float, parts: int) -> Filter:
     assumed, part_s = Assumptions.of(model), dt_s / parts
     shared = {name: value for name, value in assumed._asdict().items() if name in Filter._fields}
+    sample_floor_v2, sample_share = assumed.sample_noise(dt_s)
+    from_start, from_restart = assumed.settling(dt_s, parts)
     own = {
         "states": 4 if depletes(model) else 3,
-        "repeats": assumed.repeats(dt_s),
+        "sample_floor_v2": sample_floor_v2,
+        "sample_share": sample_share,
         "r_ld_share": assumed.r_ld_share_per_s * part_s,
         "drift": assumed.drift_per_s * part_s,
         "drift_per_a": assumed.drift_per_soc * part_s / (SECONDS_PER_HOUR * model.capacity_ah),
+        "from_start": from_start,
+        "from_restart": from_restart,
+        "settling_repeats": assumed.settling_repeats(dt_s),
+        "settled_variance": assumed.least_soc_sd**2,
         "doubt_step_s": assumed.doubt_step_s(dt_s),
         "start_variances": (assumed.floor_v2, assumed.floor_v2, assumed.least_ohm**2),
         "least_reach": to_fixed(assumed.least_reach, units.soc_bits),

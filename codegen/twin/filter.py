@@ -40,7 +40,7 @@ class Filter:
         self.soc_sd: F = max(k.least_soc_sd, soc_sd)
         self.factors = Factors([self.soc_sd * self.soc_sd, *map(F, k.start_variances)], k.states)
         self.soc_bias, self.doubt_s, self.flags = ZERO, k.start_doubt_s, 0
-        self._has_stepped = False
+        self._least_variance, self._has_stepped = self.factors.d[0], False
 
     def set_ageing(self, *ageing: F) -> None:
         self.state = stepper.set_ageing(self._b, self.state, *ageing)
@@ -89,7 +89,10 @@ class Filter:
         if not self.flags:
             lasting_v = k.lasting_v + k.lasting_share * abs(outlook.drop_v)
             slopes = (slope, ONE, ONE, outlook.current_a)
-            gain = self.factors.measure(slopes, k.repeats * outlook.error_v2)
+            sample_v2 = k.sample_floor_v2 + k.sample_share * (outlook.drop_v * outlook.drop_v)
+            if self._least_variance > k.settled_variance and self.doubt_s >= 0.0:
+                sample_v2 = k.settling_repeats * outlook.error_v2
+            gain = self.factors.measure(slopes, sample_v2)
             self._move_state([value * miss_v for value in gain])
             self.soc_bias += gain[0] * (lasting_v - slope * self.soc_bias)
 
@@ -122,7 +125,7 @@ class Filter:
         if self.doubt_s < k.patience_s:
             self.doubt_s += k.doubt_step_s
             return _WILD
-        self.doubt_s = -k.patience_s
+        self.doubt_s, self._least_variance = -k.patience_s, k.lost_variance
         return _RESTARTED
 
     def _move_state(self, changes: Sequence[F]) -> None:
@@ -143,10 +146,9 @@ class Filter:
         k, factors = self._k, self.factors
         fast, slow = (_closing(p, lag) for lag in self._b.stepper.lags)
         drift = k.drift + k.drift_per_a * abs(outlook.current_a)
-        if self.doubt_s < 0.0:
-            left = self.doubt_s / k.patience_s
-            fourth = (left * left) * (left * left)
-            drift += max(k.lost_variance * (fourth * fourth) - factors.d[0], ZERO)
+        if self._least_variance > k.settled_variance:
+            self._least_variance *= k.from_restart if self.doubt_s < 0.0 else k.from_start
+            drift += max(self._least_variance - factors.d[0], ZERO)
         added = [drift, fast * outlook.error_v2, slow * outlook.error_v2]
         if self._b.depletes:
             size_ohm = F(self.state.r_ld >> 32) * self._ohm + k.least_ohm

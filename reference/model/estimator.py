@@ -39,7 +39,7 @@ class Estimator:
         self._soc_bias, self._doubt_s = 0.0, assumed.start_doubt_s
         self.state = State(soc)
         lag_v2 = assumed.floor_v2
-        soc_variance = max(soc_sd, assumed.least_soc_sd) ** 2
+        self._least_variance = soc_variance = max(soc_sd, assumed.least_soc_sd) ** 2
         self.covariance = np.diag([soc_variance, lag_v2, lag_v2, assumed.least_ohm**2])
         # The voltage that the last step expected, before it saw the measured one.
         self.expected_v = math.nan
@@ -47,6 +47,10 @@ class Estimator:
     @property
     def soc_sd(self) -> float:
         return math.sqrt(self.covariance[0, 0] + self._soc_bias**2)
+
+    @property
+    def _is_settling(self) -> bool:
+        return self._least_variance > self._assumed.least_soc_sd**2
 
     def step(
         self,
@@ -64,6 +68,7 @@ class Estimator:
             raise InputError("a step needs a finite current, temperature and length")
         verdict = Verdict.MISSING
         parts = 1 if dt_s <= LONGEST_STEP_S else int(step_parts(dt_s))
+        from_start, from_restart = self._assumed.settling(dt_s, parts)
         for part in range(parts):
             now = stepper.at_current(self._model, self.state, temperature_c, current_a)
             ocv_v = self._model.ocv.at_one(self.state.soc, temperature_c)
@@ -76,7 +81,8 @@ class Estimator:
                 if math.isfinite(voltage_v):
                     spacing_s = max(spacing_s or dt_s, _LEAST_SPACING_S)
                     verdict = self._correct(now, ocv_v, voltage_v, spacing_s)
-            self._predict(now, now.voltage_v - ocv_v, dt_s / parts)
+            settling = from_restart if self._doubt_s < 0.0 else from_start
+            self._predict(now, now.voltage_v - ocv_v, dt_s / parts, settling)
         return verdict
 
     def _correct(self, now: Operating, ocv_v: float, voltage_v: float, dt_s: float) -> Verdict:
@@ -97,7 +103,11 @@ class Estimator:
         slopes = self._jacobian.of_voltage(self.state, now.parameters, now.current_a, slope_v)
         slopes[3] *= self._most_ohm > 0.0
         shared = self.covariance @ slopes
-        total_v2 = slopes @ shared + assumed.repeats(dt_s) * assumed.error_v2(drop_v)
+        floor_v2, share = assumed.sample_noise(dt_s)
+        sample_v2 = floor_v2 + share * drop_v**2
+        if self._is_settling and self._doubt_s >= 0.0:
+            sample_v2 = assumed.settling_repeats(dt_s) * assumed.error_v2(drop_v)
+        total_v2 = slopes @ shared + sample_v2
         self.covariance -= shared[:, None] * shared / total_v2
         gain = (shared / total_v2).tolist()
         soc, v1_v, v2_v, ohm = (x + k * miss_v for x, k in zip(self.state, gain, strict=True))
@@ -116,7 +126,7 @@ class Estimator:
         if self._doubt_s < self._assumed.patience_s:
             self._doubt_s += step_s
             return Verdict.WILD
-        self._doubt_s = -self._assumed.patience_s
+        self._doubt_s, self._least_variance = -self._assumed.patience_s, self._assumed.lost_variance
         return Verdict.RESTARTED
 
     def _ocv_slope_v(self, ocv_v: float, temperature_c: float) -> float:
@@ -129,7 +139,7 @@ class Estimator:
             if 0.0 <= soc + side <= 1.0
         )
 
-    def _predict(self, now: Operating, drop_v: float, dt_s: float) -> None:
+    def _predict(self, now: Operating, drop_v: float, dt_s: float, settling: float) -> None:
         assumed = self._assumed
         self.state, moves = self._jacobian.of_step(self.state, now.parameters, now.current_a, dt_s)
         covariance = moves @ self.covariance @ moves.T
@@ -140,10 +150,10 @@ class Estimator:
             scale = 2.0 * most_ohm2 / (covariance[3, 3] + most_ohm2)
             covariance[3] *= scale
             covariance[:, 3] *= scale
-        if self._doubt_s < 0.0:
+        if self._is_settling:
             # It must not become sure while it still leaps across a bend of the open-circuit curve.
-            left = self._doubt_s / assumed.patience_s
-            covariance[0, 0] = max(covariance[0, 0], assumed.lost_variance * left**8)
+            self._least_variance *= settling
+            covariance[0, 0] = max(covariance[0, 0], self._least_variance)
         soc_per_s = abs(now.current_a) / (SECONDS_PER_HOUR * self._model.capacity_ah)
         lag_v2 = assumed.error_v2(drop_v)
         covariance.flat[::5] += (

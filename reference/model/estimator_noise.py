@@ -19,7 +19,7 @@ class Assumptions(NamedTuple):
     floor_v2: float
     drop_share: float
     correlation_s: float
-    # Its part that no time averages out is this voltage, plus this share of |V - OCV|.
+    # Its lasting part is this voltage, plus this share of |V - OCV|.
     lasting_v: float
     lasting_share: float
     # A miss is allowed for within voltage² + share × (V - OCV)², and this many sd of SOC.
@@ -33,6 +33,8 @@ class Assumptions(NamedTuple):
     least_ohm: float
     r_ld_share_per_s: float = 0.05**2
     most_r_ld_share: float = 0.5**2
+    # The lasting error of a load is taken to hold for a whole flight.
+    lasting_s: float = 3600.0
     drift_per_s: float = _DRIFT_IN_AN_HOUR**2 / 3600.0
     drift_per_soc: float = _DRIFT_IN_A_CYCLE**2
     least_soc_sd: float = 1e-3
@@ -42,6 +44,11 @@ class Assumptions(NamedTuple):
     # For as long again, no such miss is held against it.
     patience_s: float = 30.0
     lost_variance: float = 0.25**2
+    # From a start, the SOC's variance falls to the least no faster than with this time constant.
+    # The first voltages are news, however long an error persists, so meanwhile those of `news_s`
+    # count as an independent sample. A restart follows large misses, and gets no such credit.
+    settling_s: float = 0.7
+    news_s: float = 2.0
     # A start has earned no trust yet.
     start_doubt_s: float = 27.0
 
@@ -69,9 +76,21 @@ class Assumptions(NamedTuple):
     def error_v2(self, drop_v: float) -> float:
         return self.floor_v2 + self.drop_share * drop_v**2
 
-    def repeats(self, dt_s: float) -> float:
-        """How many samples this far apart are worth one independent one."""
-        return max(2.0 * self.correlation_s / dt_s, 1.0)
+    def sample_noise(self, dt_s: float) -> tuple[float, float]:
+        """The floor and share for samples this far apart, of which many say the same."""
+        repeats = max(2.0 * self.correlation_s / dt_s, 1.0)
+        lasting_repeats = max(2.0 * self.lasting_s / dt_s, 1.0)
+        share = repeats * self.drop_share + lasting_repeats * self.lasting_share**2
+        return repeats * self.floor_v2, share
+
+    def settling_repeats(self, dt_s: float) -> float:
+        return max(self.news_s / dt_s, 1.0)
+
+    def settling(self, dt_s: float, parts: int) -> tuple[float, float]:
+        """What a part of a step leaves of the variance's floor: after a start, and a restart."""
+        part_s = self.doubt_step_s(dt_s) / parts
+        whole_fall = self.least_soc_sd**2 / self.lost_variance
+        return math.exp(-part_s / self.settling_s), whole_fall ** (part_s / self.patience_s)
 
     @staticmethod
     def doubt_step_s(dt_s: float) -> float:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from benchmarks.power_limit import flight_errors_percent
-from ldecm.reference import fit
 from ldecm.reference.errors import InputError
 from ldecm.reference.model.cell import Limits
 from ldecm.reference.predict import power_limit, reserve
@@ -59,8 +58,7 @@ def test_a_bad_duration_is_refused(duration_s):
 
 
 @pytest.mark.slow
-def test_it_gives_the_power_of_each_simulated_flights_true_reserve(shared_data):
-    model = fit([shared_data / "pouch38" / "campaign"]).model
-    errors = np.array(flight_errors_percent(model, shared_data / "pouch38" / "flights"))
+def test_it_gives_the_power_of_each_simulated_flights_true_reserve(shared_data, pouch_model):
+    errors = np.array(flight_errors_percent(pouch_model, shared_data / "pouch38" / "flights"))
     assert np.abs(errors).mean() < 1.0
     assert -3.0 < errors.min() < errors.max() < 20.0

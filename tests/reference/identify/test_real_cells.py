@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from ldecm.codegen import generate, verify
-from ldecm.reference import FitOptions, InputError, fit, reserve, validate
+from ldecm.reference import InputError, fit, reserve, validate
 
 pytestmark = pytest.mark.slow
 
 
-def test_the_simulated_pouch_cells_reserves(shared_data, tmp_path):
-    model = fit(shared_data / "pouch38/campaign").model
+def test_the_simulated_pouch_cells_reserves(shared_data, pouch_model, tmp_path):
+    model = pouch_model
     assert model.limits[:2] == (2.75, 65.0)
     error = validate(model, shared_data / "pouch38/flights").reserve_error
     assert abs(error.mean_s) < 1.5
@@ -23,8 +23,8 @@ def test_the_simulated_pouch_cells_reserves(shared_data, tmp_path):
     assert verify(tmp_path).failures == []
 
 
-def test_the_samsung_drive_cycles(shared_data, tmp_path):
-    model = fit(shared_data / "samsung-30t/fit", FitOptions(v_min_v=2.5)).model
+def test_the_samsung_drive_cycles(shared_data, samsung_model, tmp_path):
+    model = samsung_model
     scores = validate(model, shared_data / "samsung-30t/validate").logs
     for cell_c, most_mv in {40: 8, 25: 8.5, 10: 18, 0: 19, -10: 35, -20: 50}.items():
         errors_v = [s.voltage.rmse_v for s in scores if abs(s.temperature_c - cell_c) < 4]
