@@ -61,6 +61,8 @@ class Chip:
         return self.core.reg_read(arm.UC_ARM_REG_PC)
 
     def read(self, address):
+        if 0 <= address - RAM < RAM_BYTES:
+            self._run()  # OpenOCD's flash loader reports its progress in RAM.
         if self._is_memory(address):
             return int.from_bytes(self.core.mem_read(address & ~3, 4), "little")
         if address == _DHCSR:

@@ -60,7 +60,7 @@ def test_the_image_boots_feeds_the_watchdog_and_passes(built):
 def test_a_module_that_is_too_large_is_refused_with_a_budget_that_fits(
     ldecm, full_module, tmp_path
 ):
-    board = board_like(BMS, tmp_path / "small.toml", flash_kib=32)
+    board = board_like(BMS, tmp_path / "small.toml", flash_kib=48)
     refused = ldecm("build", full_module, "--board", board, "-o", tmp_path / "out")
     assert refused.exit_code == 2
     assert not (tmp_path / "out").exists()

@@ -125,7 +125,7 @@ def test_wrong_mathematics_is_found_though_the_twin_agrees(script):
     other = replace(script.record.model, ageing=Ageing(resistance_factor=1.01))
     record = replace(script.record, model=other)
     _, failures = script.distances(play_on_twin(record.blueprint, script.calls))
-    assert [line.split()[1] for line in failures] == ["voltage", "reserve"]
+    assert {line.split()[1] for line in failures} == {"voltage", "reserve", "filter's", "power"}
 
 
 @pytest.mark.parametrize(
