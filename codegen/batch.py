@@ -15,9 +15,11 @@ from ldecm.codegen.targets.host import LIMIT_NAMES, HostModule
 from ldecm.reference.assess.conditions import NO_THERMAL_NOTE
 from ldecm.reference.assess.workers import map_on_cores
 from ldecm.reference.errors import InputError
+from ldecm.reference.files import StrPath
 from ldecm.reference.logs import Plan
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.model_file import as_model
 from ldecm.reference.predict import reserve
 
 _FLIGHTS_AT_ONCE = 250
@@ -49,7 +51,7 @@ class ManyReserves:
 
 
 def reserves(
-    model: CellModel,
+    model: CellModel | StrPath,
     plans: Sequence[Plan | ArrayLike],
     power_w: ArrayLike,
     *,
@@ -62,6 +64,7 @@ def reserves(
 
     Every other argument is one number, or one for each plan. Each call compiles the model once.
     """
+    model = as_model(model)
     phases = [_phases(index, plan) for index, plan in enumerate(plans)]
     cell_c = _each(temperature_c, len(phases), "temperature_c")
     air_c = cell_c if ambient_c is None else _each(ambient_c, len(phases), "ambient_c")

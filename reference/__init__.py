@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from ldecm.reference.model.equations import Ageing
     from ldecm.reference.model.model_file import load_model, save_model
     from ldecm.reference.packs import Pack
-    from ldecm.reference.predict import power_limit, reserve, simulate
+    from ldecm.reference.playback import simulate
+    from ldecm.reference.predict import power_limit, reserve
 else:
     __getattr__ = lazy_names(
         __name__,
@@ -36,7 +37,8 @@ else:
             "model.equations": ("Ageing",),
             "model.model_file": ("load_model", "save_model"),
             "packs": ("Pack",),
-            "predict": ("power_limit", "reserve", "simulate"),
+            "playback": ("simulate",),
+            "predict": ("power_limit", "reserve"),
         },
     )
 

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import click
 
 from ldecm.cli.output import json_option, print_json
-from ldecm.reference.errors import InputError
 
 if TYPE_CHECKING:
     from ldecm.codegen.folder.generator import Generated
@@ -43,17 +42,14 @@ def command(
 ) -> None:
     """Write a model as a C99 module: stepper, reserve, filter, power limit and pack."""
     from ldecm.codegen.folder.generator import generate
-    from ldecm.codegen.folder.record import MODEL_FILE
-    from ldecm.reference.model.model_file import load_model
 
-    model = load_model(model_path)
-    if (
-        table_budget_bytes is not None
-        and model_path.resolve() == Path(folder, MODEL_FILE).resolve()
-    ):
-        raise InputError(f"{model_path}: would be replaced by its thinned copy; use another folder")
     made = generate(
-        model, folder, name=name, dt_s=dt_s, table_budget_bytes=table_budget_bytes, without=without
+        model_path,
+        folder,
+        name=name,
+        dt_s=dt_s,
+        table_budget_bytes=table_budget_bytes,
+        without=without,
     )
     if as_json:
         print_json(asdict(made) | {"folder": str(made.folder)})
@@ -63,12 +59,13 @@ def command(
 
 def _summary(made: "Generated") -> str:
     grid = " x ".join(map(str, made.grid)) + " nodes" if made.grid else "with the coefficients"
+    filtered = f" ({made.filter_bytes} with its filter)" if made.filter_bytes else ""
     lines = [
         f"Wrote the module {made.name} to {made.folder}, with a step of {made.dt_s:g} s.",
         f"  flash  {made.table_bytes:,} bytes of tables ({grid}), "
         f"and up to {made.code_bytes:,} of code on a Cortex-M4F",
-        f"  RAM    {made.state_bytes} bytes for a cell, {made.reserve_bytes} for a reserve, "
-        f"and up to {made.stack_bytes} of stack; no heap or globals",
+        f"  RAM    {made.state_bytes} bytes for a cell{filtered}, {made.reserve_bytes} for a "
+        f"reserve, and up to {made.stack_bytes} of stack; no heap or globals",
         "  loops  at most: " + "; ".join(f"{what} {n:,}" for what, n in made.loop_bounds.items()),
         "  parts  " + ", ".join(made.parts),
     ]

@@ -12,7 +12,7 @@ from ldecm.cli.start_options import start_options
 
 if TYPE_CHECKING:
     from ldecm.reference.logs import ReadOptions
-    from ldecm.reference.predict import Simulation
+    from ldecm.reference.playback import Simulation
 
 
 @click.command()
@@ -39,7 +39,7 @@ def command(
     """
     from ldecm.reference.logs import read_profile
     from ldecm.reference.model.model_file import load_model
-    from ldecm.reference.predict import PowerError, simulate
+    from ldecm.reference.playback import PowerError, simulate
 
     refuse_to_overwrite(output, [model_path, profile_path])
     model, profile = load_model(model_path), read_profile(profile_path, read_options)

@@ -12,6 +12,7 @@ from ldecm.reference.files import StrPath, write_folder
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing
 from ldecm.reference.model.maps import Tables
+from ldecm.reference.model.model_file import as_model
 
 _WRITERS: dict[str, Callable[[CellModel, Tables], Mapping[str, str | bytes]]] = {
     "csv": csv_files,
@@ -22,9 +23,10 @@ _WRITERS: dict[str, Callable[[CellModel, Tables], Mapping[str, str | bytes]]] = 
 
 
 def export_model(
-    model: CellModel, folder: StrPath, formats: Iterable[str] = tuple(_WRITERS)
+    model: CellModel | StrPath, folder: StrPath, formats: Iterable[str] = tuple(_WRITERS)
 ) -> tuple[list[Path], list[str]]:
     """Writes any of csv, mat, casadi and pybamm. Gives the files and notes."""
+    model = as_model(model)
     tables = plain_tables(model)
     plain = replace(model, capacity_ah=model.aged_capacity_ah, maps=tables, ageing=Ageing())
     files: dict[str, str | bytes] = {}

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ldecm.codegen.folder.names import check_name
-from ldecm.codegen.folder.record import Record, generated_files, parts_without
+from ldecm.codegen.folder.record import MODEL_FILE, Record, generated_files, parts_without
 from ldecm.codegen.folder.render import runtime_files
 from ldecm.codegen.quantise.blueprint import DEFAULT_DT_S, Blueprint
 from ldecm.codegen.quantise.budget import fit_budget
 from ldecm.reference.errors import InputError
 from ldecm.reference.files import StrPath, write_folder
 from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.model_file import as_model
 
 
 class _Size(NamedTuple):
@@ -25,6 +26,7 @@ class _Size(NamedTuple):
 # On a 32-bit core. No compiler is at hand to ask, so tests hold these against the real ones.
 _STATE_BYTES = 80
 _RESERVE_BYTES = 268
+_FILTER_BYTES = 144
 _SIZES = {
     "stepper": _Size(8000, 256),  # With the reserve, which is never left out.
     "power_limit": _Size(3000, 720),
@@ -50,6 +52,8 @@ class Generated:
     code_bytes: int
     state_bytes: int
     reserve_bytes: int
+    # A filter holds its cell's state. None if the part was left out.
+    filter_bytes: int | None
     stack_bytes: int
     # The most rounds of each loop.
     loop_bounds: dict[str, int]
@@ -59,7 +63,7 @@ class Generated:
 
 
 def generate(
-    model: CellModel,
+    model: CellModel | StrPath,
     folder: StrPath,
     *,
     name: str = "cell",
@@ -73,9 +77,12 @@ def generate(
     `without` names parts to leave out: any of "filter", "power-limit" and "pack".
     """
     check_name(name)
-    record = Record(Path(folder), name, float(dt_s), model, parts_without(without))
+    record = Record(Path(folder), name, float(dt_s), as_model(model), parts_without(without))
     loss_mv = loss_s = None
     if table_budget_bytes is not None:
+        own_copy = Path(folder, MODEL_FILE).resolve()
+        if not isinstance(model, CellModel) and Path(model).resolve() == own_copy:
+            raise InputError(f"{model}: would be replaced by its thinned copy; use another folder")
         loss_mv = loss_s = 0.0
         if record.blueprint.table_bytes > table_budget_bytes:
             thinned, (loss_mv, loss_s, _) = fit_budget(record.blueprint, table_budget_bytes)
@@ -103,6 +110,7 @@ def generate(
         code_bytes=sum(size.code_bytes for size in sizes),
         state_bytes=_STATE_BYTES,
         reserve_bytes=_RESERVE_BYTES,
+        filter_bytes=_FILTER_BYTES if "filter" in record.parts else None,
         stack_bytes=max(size.stack_bytes for size in sizes)
         + _BACKUP_BYTES * (blueprint.stepper.parts > 1),
         loop_bounds=_loop_bounds(blueprint, record.parts),

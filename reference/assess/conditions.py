@@ -1,5 +1,6 @@
 """What is assumed about a cell when it is played, and the words that say so."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -54,6 +55,10 @@ def vague_rest_notes(model: CellModel, voltage_v: float, temperature_c: float) -
         f"the open-circuit voltage is flat here: within 5 mV of {voltage_v:.3f} V "
         f"the SOC runs from {low:.2f} to {high:.2f}, so state the SOC if you know it"
     ]
+
+
+def outside_notes(phrases: Iterable[str]) -> list[str]:
+    return [f"outside the model's data: {phrase}" for phrase in phrases]
 
 
 def with_ageing(model: CellModel, ageing: Ageing | None) -> tuple[CellModel, list[str]]:

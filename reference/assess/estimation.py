@@ -10,12 +10,14 @@ from ldecm.reference.assess import conditions
 from ldecm.reference.assess.replay import Replay, replay, start_temperature_c
 from ldecm.reference.assess.tables import counted
 from ldecm.reference.errors import InputError
-from ldecm.reference.logs import Log
+from ldecm.reference.files import StrPath
+from ldecm.reference.logs import Log, read_log
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing, State
 from ldecm.reference.model.estimator import Estimator, Verdict
 from ldecm.reference.model.grid import Indices
+from ldecm.reference.model.model_file import as_model
 
 _WIDE_SOC_SD = 0.05
 _GUESS_ROWS = 5
@@ -43,16 +45,17 @@ class Estimate:
 
 
 def estimate(
-    model: CellModel,
-    log: Log,
+    model: CellModel | StrPath,
+    log: Log | StrPath,
     *,
     soc: float | None = None,
-    soc_sd: float,
+    soc_sd: float = 0.3,
     ageing: Ageing | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Estimate:
     """Filters a log from a guess at its first SOC. Without one, the first voltages give it."""
-    model, notes = conditions.with_ageing(model, ageing)
+    model, notes = conditions.with_ageing(as_model(model), ageing)
+    log = log if isinstance(log, Log) else read_log(log)
     notes = [*log.notes, *notes]
     conditions.check_series(log.source, log.time_s, log.current_a, log.voltage_v, log.temperature_c)
     soc = log.start_soc if soc is None else soc
@@ -73,9 +76,7 @@ def estimate(
     trace, rows = played.trace, played.logged
     points = np.array([socs, trace.temperature_c[rows], log.current_a, -(v1_v + v2_v)])
     notes += _notes(model, log, verdicts, float(soc_sds[-1]))
-    notes += [
-        f"outside the model's data: {words}" for words in model.coverage.describe_outside(points)
-    ]
+    notes += conditions.outside_notes(model.coverage.describe_outside(points))
     series = (trace.temperature_c[rows], socs, soc_sds, expected_v, ohms)
     return Estimate(log, *series, verdicts, trace.soc[rows], tuple(notes))
 

@@ -21,7 +21,7 @@ from ldecm.reference.logs import (
 )
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing
-from ldecm.reference.model.model_file import load_model
+from ldecm.reference.model.model_file import as_model
 
 # A list this short is printed whole; of a longer one, only the worst few.
 _SHORT_LIST, _WORST_FEW = 30, 5
@@ -118,8 +118,7 @@ def validate(
 
     Paths may be files, folders of logs or flights folders. `progress` gets the fraction done.
     """
-    model = model if isinstance(model, CellModel) else load_model(model)
-    model, notes = conditions.with_ageing(model, ageing)
+    model, notes = conditions.with_ageing(as_model(model), ageing)
     log_list, flight_list, skipped = gather(logs, flights, options)
     items: list[Log | Flight] = [*log_list, *flight_list]
     if not items:

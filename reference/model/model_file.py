@@ -30,6 +30,10 @@ def load_model(path: StrPath) -> CellModel:
     return model_from_text(read_text(path), str(path))
 
 
+def as_model(model: CellModel | StrPath) -> CellModel:
+    return model if isinstance(model, CellModel) else load_model(model)
+
+
 def model_sha256(model: CellModel) -> str:
     return hashlib.sha256(model_to_text(model).encode()).hexdigest()
 

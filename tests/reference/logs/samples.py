@@ -60,10 +60,6 @@ def assert_is_the_test(log, temperature=True):
         np.testing.assert_allclose(log.temperature_c, TEMPERATURE, atol=1e-6)
 
 
-def said(log, words):
-    return any(words in note for note in log.notes)
-
-
 def clock(seconds):
     return [f"{int(s // 3600):02}:{int(s // 60 % 60):02}:{s % 60:06.3f}" for s in seconds]
 

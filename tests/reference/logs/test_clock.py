@@ -14,9 +14,9 @@ from tests.reference.logs.samples import (
     lines_of,
     read,
     refusal,
-    said,
     stamps,
 )
+from tests.reference.notes import said
 
 SIGNALS = {"Current / A": CURRENT, "Voltage / V": VOLTAGE, "Temperature / degC": TEMPERATURE}
 IN_THE_DISCHARGE, IN_A_REST = TIME > 80, TIME > 155

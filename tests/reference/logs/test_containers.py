@@ -16,9 +16,9 @@ from tests.reference.logs.samples import (
     assert_is_the_test,
     bdf,
     read,
-    said,
     stamps,
 )
+from tests.reference.notes import said
 
 ROWS = [BDF, *zip(*bdf().values(), strict=True)]
 

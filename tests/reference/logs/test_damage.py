@@ -17,8 +17,8 @@ from tests.reference.logs.samples import (
     lines_of,
     read,
     refusal,
-    said,
 )
+from tests.reference.notes import said
 
 LINES = lines_of(bdf())
 

@@ -6,7 +6,8 @@ import pytest
 
 from ldecm.reference.errors import InputError
 from ldecm.reference.logs import ReadOptions, is_flights_folder, read_flights, read_plan
-from tests.reference.logs.samples import bdf, said, save
+from tests.reference.logs.samples import bdf, save
+from tests.reference.notes import said
 
 HEADER = "Phase,Duration / s,Power / W\n"
 PLAN = HEADER + "décollage,90,-541.7\ncruise,1800,-144\n"

@@ -3,7 +3,8 @@ import pytest
 
 from ldecm.reference.errors import InputError
 from ldecm.reference.logs import ReadOptions, read_profile
-from tests.reference.logs.samples import CURRENT, TIME, VOLTAGE, bdf, said, save
+from tests.reference.logs.samples import CURRENT, TIME, VOLTAGE, bdf, save
+from tests.reference.notes import said
 
 
 def test_every_row_keeps_its_own_time(tmp_path):

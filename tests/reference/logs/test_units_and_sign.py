@@ -12,9 +12,9 @@ from tests.reference.logs.samples import (
     bdf,
     read,
     refusal,
-    said,
     stamps,
 )
+from tests.reference.notes import said
 
 KELVIN, FAHRENHEIT = TEMPERATURE + 273.15, TEMPERATURE * 1.8 + 32
 

@@ -1,0 +1,2 @@
+def said(result, words):
+    return any(words in note for note in result.notes)
