@@ -69,6 +69,12 @@ def matching_logs(tests: Sequence[CellTest], logs: Sequence[Log]) -> list[Log]:
     return matches
 
 
+def chosen_logs(logs: Sequence[Log], count: int) -> list[Log]:
+    with threadpool_limits(1):
+        ranked = list(islice(Scope(RATINGS).candidates().ranked(), count))
+    return matching_logs(ranked, logs)
+
+
 def reserve_error_s(label: str, logs: Sequence[Log], flights: Sequence[Flight]) -> float:
     model = fit(logs, FitOptions(v_min_v=RATINGS.v_min_v, t_max_c=RATINGS.t_max_c)).model
     predicted_s = reserves(
@@ -105,9 +111,7 @@ def draw(chosen_s: list[float], random_s: list[list[float]], total: int, whole_s
 
 def main() -> None:
     logs, flights = read_logs([POUCH38 / "campaign"]).logs, read_flights(POUCH38 / "flights")
-    with threadpool_limits(1):
-        ranked = list(islice(Scope(RATINGS).candidates().ranked(), max(SIZES)))
-    chosen = matching_logs(ranked, logs)
+    chosen = chosen_logs(logs, max(SIZES))
     whole_s = reserve_error_s("all", logs, flights)
     chosen_s = [reserve_error_s("chosen", chosen[:size], flights) for size in SIZES]
     # A random choice gets the same one OCV test, so that only the rest is compared.

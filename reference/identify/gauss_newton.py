@@ -1,6 +1,6 @@
 """The default method: all tables, the OCV and the starts in one problem, from coarse to fine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import NamedTuple
 
@@ -34,6 +34,9 @@ _MOST_EXTENSIONS = 4
 # So it is allowed only to a cell that presses on the wide one's bound and fits far better with it.
 _WIDE_GATE_V, _SHARP_GATE_V = 0.1, 0.003
 _PRESSES_ON_BOUND, _FAR_BETTER = 1.25, 0.65
+# The cost has a valley where R_LD lingers and one where it fades at once, and a descent seldom
+# leaves the one that it starts in. So each gets a start, and the lower is kept.
+_STARTS: tuple[Mapping[str, float], ...] = ({}, {"relaxation_s": 2.0, "eta_th_v": 0.4})
 _GATE = INPUTS.index("gate_width_v")
 
 
@@ -41,15 +44,14 @@ class _Stage(NamedTuple):
     is_coarse: bool
     rounds: int
     steps: int
-    # Where it starts on the progress bar, and how much of it it fills.
-    done: float
+    # Of the progress bar, or as much as is left of it.
     share: float
 
 
-_PLAIN = _Stage(is_coarse=True, rounds=2, steps=6, done=0.0, share=0.1)
-_COARSE = _Stage(is_coarse=True, rounds=6, steps=15, done=0.1, share=0.25)
-_SHARP = _COARSE._replace(done=0.35, share=0.1)
-_FINE = _Stage(is_coarse=False, rounds=6, steps=25, done=0.45, share=0.55)
+_PLAIN = _Stage(is_coarse=True, rounds=2, steps=6, share=0.06)
+_COARSE = _Stage(is_coarse=True, rounds=6, steps=15, share=0.18)
+_SHARP = _COARSE._replace(share=0.06)
+_FINE = _Stage(is_coarse=False, rounds=6, steps=25, share=1.0)
 
 
 class _Solution(NamedTuple):
@@ -61,6 +63,10 @@ class _Solution(NamedTuple):
     def gate_width_v(self) -> float:
         return float(self.unknowns.table(self.minimum.unknowns)[0][0, _GATE])
 
+    @property
+    def judged_cost(self) -> float:
+        return self.minimum.cost / (_FAR_BETTER if self.least_gate_v == _SHARP_GATE_V else 1.0)
+
 
 def fit_tables(
     campaign: Campaign,
@@ -69,31 +75,43 @@ def fit_tables(
     executor: Executor,
     progress: Callable[[float], None],
 ) -> Electrical:
-    weights = weigh(campaign)
+    weights, done = weigh(campaign), 0.0
 
-    def solve(stage: _Stage, least_gate_v: float | None, earlier: _Solution | None) -> _Solution:
+    def solve(
+        stage: _Stage,
+        least_gate_v: float | None,
+        earlier: _Solution | None,
+        levels: Mapping[str, float] | None = None,
+    ) -> _Solution:
+        nonlocal done
         unknowns = make_unknowns(campaign, least_gate_v, stage.is_coarse)
         start = unknowns.first_guess()
         if earlier is not None:
             start = unknowns.carried_over(earlier.unknowns, earlier.minimum.unknowns)
+        share = min(stage.share, 1.0 - done)
         minimum = minimise(
             Problem(campaign, weights, unknowns, kernel, executor),
-            start,
+            unknowns.with_levels(start, levels or {}),
             rounds=stage.rounds,
             steps=stage.steps,
             tolerance=_SETTLED_GAIN,
-            on_round=part_of(progress, stage.done, stage.share),
+            on_round=part_of(progress, done, share),
         )
+        done += share
         return _Solution(unknowns, minimum, least_gate_v)
 
-    coarse = solve(_COARSE, _WIDE_GATE_V if depletion else None, solve(_PLAIN, None, None))
-    if depletion and coarse.gate_width_v < _PRESSES_ON_BOUND * _WIDE_GATE_V:
-        sharp = solve(_SHARP, _SHARP_GATE_V, coarse)
-        coarse = sharp if sharp.minimum.cost < _FAR_BETTER * coarse.minimum.cost else coarse
+    plain = solve(_PLAIN, None, None)
+    if depletion:
+        wide = [solve(_COARSE, _WIDE_GATE_V, plain, levels) for levels in _STARTS]
+        pressing = [one for one in wide if one.gate_width_v < _PRESSES_ON_BOUND * _WIDE_GATE_V]
+        sharp = [solve(_SHARP, _SHARP_GATE_V, one) for one in pressing]
+        coarse = min(wide + sharp, key=lambda one: one.judged_cost)
+    else:
+        coarse = solve(_COARSE, None, plain)
     fine = solve(_FINE, coarse.least_gate_v, coarse)
     for _extension in range(_MOST_EXTENSIONS):
         if fine.minimum.last_gain > _UNSETTLED_GAIN:
-            fine = solve(_FINE._replace(done=1.0, share=0.0), fine.least_gate_v, fine)
+            fine = solve(_FINE, fine.least_gate_v, fine)
     unknowns, minimum, _ = fine
     if not minimum.last_gain < _UNCONVERGED_GAIN:
         raise CheckError(

@@ -1,6 +1,6 @@
 """The vector of all unknowns, and how it becomes tables, an OCV and corrections of SOC."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -77,6 +77,15 @@ class Unknowns:
             guess[self._parts[number]] = interpolate(old.knots, values, node_positions(field.knots))
         guess[self._parts[-1]] = earlier.corrections(z)
         return guess
+
+    def with_levels(self, z: Array, levels: Mapping[str, float]) -> Array:
+        """A copy in which the named inputs have one value everywhere."""
+        z = z.copy()
+        for name, value in levels.items():
+            link = self._links[number := INPUTS.index(name)]
+            assert isinstance(link, Bounds)
+            z[self._parts[number]] = link.unknown(value)
+        return z
 
     def table(self, z: Array) -> tuple[Array, Array]:
         """Each node's inputs, and their slopes by the field's value there."""

@@ -1,6 +1,6 @@
 """Logs drawn from a known LD-ECM."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -45,16 +45,17 @@ def slow_discharge(model=TRUTH):
 
 
 @cache
-def campaign():
-    logs = [slow_discharge()]
+def campaign(model=TRUTH):
+    drawn = partial(drawn_log, model=model)
+    logs = [slow_discharge(model)]
     for ambient_c in (20.0, 40.0):
-        logs += [drawn_log([(3600 / rate, -rate)], 1.0, ambient_c) for rate in (2, 4, 6)]
+        logs += [drawn([(3600 / rate, -rate)], 1.0, ambient_c) for rate in (2, 4, 6)]
         logs += [
-            drawn_log([(120, -rate)], soc, ambient_c)
+            drawn([(120, -rate)], soc, ambient_c)
             for soc in (0.9, 0.7, 0.5, 0.3)
             for rate in (1, 3, 5, 7, 8)
         ]
-        logs += [drawn_log([(60, -4), (s, -1), (300, -6.5)], 0.95, ambient_c) for s in (200, 900)]
+        logs += [drawn([(60, -4), (s, -1), (300, -6.5)], 0.95, ambient_c) for s in (200, 900)]
     return tuple(logs)
 
 

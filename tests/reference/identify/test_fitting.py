@@ -60,6 +60,14 @@ def test_a_known_cells_voltage_is_recovered_on_an_unseen_load():
     assert np.sqrt(np.mean((trace.voltage_v - log.voltage_v) ** 2)) < 0.004
 
 
+@pytest.mark.slow
+def test_a_sharp_gate_and_a_slow_relaxation_are_found():
+    truth = replace(TRUTH, depletion=TRUTH.depletion._replace(gate_width_v=0.005, relaxation_s=30))
+    found = fit(campaign(truth), FitOptions(**LIMITS)).model.depletion
+    assert found.gate_width_v < 0.01
+    assert found.relaxation_s > 8.0
+
+
 def test_the_same_logs_give_the_same_bytes_on_any_number_of_cores(monkeypatch):
     first = model_to_text(fit(few_logs()).model)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0}, raising=False)

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.design_budget import chosen_logs, reserve_error_s
 from ldecm.codegen import generate, verify
 from ldecm.reference import InputError, fit, reserve, validate
+from ldecm.reference.logs import read_flights, read_logs
 
 pytestmark = pytest.mark.slow
 
@@ -21,6 +23,12 @@ def test_the_simulated_pouch_cells_reserves(shared_data, pouch_model, tmp_path):
     assert abs(hot.worst_s) < 30.0
     assert generate(model, tmp_path).table_bytes <= 48 * 1024
     assert verify(tmp_path).failures == []
+
+
+def test_a_tenth_of_the_simulated_campaign_will_do(shared_data):
+    """From a single start, this fit ends in the valley of a slow relaxation, 6 s off."""
+    logs = chosen_logs(read_logs([shared_data / "pouch38/campaign"]).logs, 91)
+    assert reserve_error_s("chosen", logs, read_flights(shared_data / "pouch38/flights")) < 4.3
 
 
 def test_the_samsung_drive_cycles(shared_data, samsung_model, tmp_path):
