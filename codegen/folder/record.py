@@ -1,8 +1,9 @@
 """What a generated folder says of itself, so that `verify` and `build` need only the folder."""
 
 import json
+import shutil
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -45,6 +46,13 @@ class Record:
     @property
     def sources(self) -> list[Path]:
         return [self.folder / f"{self.name}.c", self.folder / f"{self.name}_tables.c"]
+
+    def buildable(self, scratch: Path) -> "Record":
+        """With an absolute folder: a copy in `scratch` if the path is one that Zig cannot take."""
+        folder = self.folder.resolve()
+        if any(sign in str(folder) for sign in "\"'$"):
+            folder = Path(shutil.copytree(folder, scratch / "module", ignore=_all_but_c))
+        return replace(self, folder=folder)
 
     @property
     def left_out(self) -> list[str]:
@@ -142,3 +150,7 @@ def _read_document(path: Path) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise InputError(f"{path}: damaged: not a module's record; generate the folder again")
     return document
+
+
+def _all_but_c(_folder: str, names: list[str]) -> list[str]:
+    return [name for name in names if not name.endswith((".c", ".h"))]

@@ -47,8 +47,9 @@ class Program(NamedTuple):
 
 def build_program(record: Record, compiler: Compiler, flags: Sequence[str] = ("-O2",)) -> Program:
     with tempfile.TemporaryDirectory() as scratch:
-        sources = [*(s.resolve() for s in record.sources), write_driver(record, Path(scratch))]
-        return link_program(sources, compiler, [*flags, "-iquote", str(record.folder.resolve())])
+        module = record.buildable(Path(scratch))
+        sources = [*module.sources, write_driver(record, Path(scratch))]
+        return link_program(sources, compiler, [*flags, "-iquote", str(module.folder)])
 
 
 def link_program(sources: Sequence[Path], compiler: Compiler, flags: Sequence[str]) -> Program:

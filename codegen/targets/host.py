@@ -131,9 +131,9 @@ def play_on_host(
 
 def _build_library(record: Record, driver: Path, compiler: Compiler, flags: Sequence[str]) -> Path:
     library = driver.with_suffix(".so")
-    sources = [source.resolve() for source in record.sources]
-    options = ["-std=c99", *flags, "-shared", "-fPIC", "-iquote", str(record.folder.resolve())]
-    compiler.run([*options, *sources, driver, "-o", library])
+    module = record.buildable(driver.parent)
+    options = ["-std=c99", *flags, "-shared", "-fPIC", "-iquote", str(module.folder)]
+    compiler.run([*options, *module.sources, driver, "-o", library])
     return library
 
 

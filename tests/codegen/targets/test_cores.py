@@ -74,6 +74,12 @@ def test_zig_gives_the_twins_bits(script, without_gcc, name):
 
 
 @pytest.mark.proof
+def test_zig_builds_from_a_folder_with_quotes_in_its_name(tmp_path, without_gcc):
+    folder = generate(small_model(), tmp_path / "a \"b\" 'c' $d", without=OPTIONAL_PARTS).folder
+    assert verify(folder, core="m4f").failures == []
+
+
+@pytest.mark.proof
 def test_costs_on_the_papers_grid(tmp_path):
     made = generate(known_model(), tmp_path, without=OPTIONAL_PARTS)
     m4f, m0plus = (verify(tmp_path, core=core) for core in ("m4f", "m0plus"))
