@@ -29,7 +29,7 @@ def test_the_demo_and_the_readme_run(ldecm, tmp_path):
     with chdir(tmp_path):
         demo = ldecm("demo")
         assert demo.exit_code == 0
-        assert float(re.search(r"sd ([\d.]+) s", demo.stdout)[1]) < 8.0
+        assert float(re.search(r"sd ([\d.]+) s", demo.stdout)[1]) < 6.0
         assert Path("demo/flights.png").read_bytes().startswith(b"\x89PNG")
 
         lines = [line for block in blocks("sh") for line in block.splitlines()]

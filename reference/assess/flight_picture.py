@@ -103,7 +103,8 @@ def _draw_reserve(
 
     span_s = max(*reserves_s.values(), 10.0)
     limit_v = model.limits.v_min_v
-    top_v = max(float(np.interp(start_s + 0.5, planned.time_s, planned.voltage_v)), limit_v + 0.1)
+    highest = planned if without is None else without
+    top_v = max(float(np.interp(start_s + 0.5, highest.time_s, highest.voltage_v)), limit_v + 0.1)
     height_v = top_v - limit_v
     axes.set(xlim=(0.0, 1.05 * span_s), ylim=(limit_v - 0.08 * height_v, top_v + 0.2 * height_v))
     axes.set_title(f"Its reserve at {abs(flight.reserve_power_w):.3g} W")
