@@ -53,6 +53,7 @@ def fit(
         played = replay(campaign, fitted, tools.kernel)
         errors = residuals.log_errors(campaign, played, fitted.shift_soc)
         residuals.check_explained(errors)
+        notes += residuals.odd_log_notes(errors)
         heat = fit_thermal(campaign.rows, campaign.pieces, played.states, played.parameters)
         thermal, temperature_rmse_k = heat or (None, None)
         origin = Origin(options.method, tuple(map(assembly.fitted_log, errors)))

@@ -19,6 +19,7 @@ _UNEXPLAINED_V, _UNEXPLAINED_SHARE = 0.03, 0.15
 # No row counts for more than this many times that, so a missed knee alone condemns no log.
 _MOST_EXCESS = 2.5
 _UNFITTED_ALLOWANCE = 1.3
+_ODD_V, _ODD_TIMES_MEDIAN = 0.05, 8.0
 _LAG_S = 30.0
 
 
@@ -78,6 +79,17 @@ def check_explained(errors: list[LogError]) -> None:
         f"of a faulty test: the model that follows the other {len(errors) - len(unexplained)} is "
         f"off by {1e3 * worst.rmse_v:.0f} mV here; fit them apart or leave them out"
     )
+
+
+def odd_log_notes(errors: list[LogError]) -> list[str]:
+    """The tables can bend to a foreign log far enough to pass, but not to follow it well."""
+    median_v = float(np.median([error.rmse_v for error in errors]))
+    return [
+        f"{error.log.source} is off by {1e3 * error.rmse_v:.0f} mV and the typical log by "
+        f"{1e3 * median_v:.1f} mV: check that it is a sound test of the same cell"
+        for error in errors
+        if error.rmse_v > max(_ODD_V, _ODD_TIMES_MEDIAN * median_v)
+    ]
 
 
 def check_same_cell(errors: list[LogError]) -> None:

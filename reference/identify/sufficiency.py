@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ldecm.reference.errors import InputError
+from ldecm.reference.identify.one_cell import AT_LIMIT_V, check_one_cell
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.pieces import Piece, deepest_fall, rough_capacity_ah
 from ldecm.reference.identify.survey import Survey, fall_ah, fall_s, step_resistance_ohm
@@ -17,10 +18,6 @@ _SHORTEST_SWEEP_S = 600.0
 _LEAST_RATE = 0.18
 # Of the span from the limit to full.
 _LEAST_SWEPT_SHARE = 0.25
-_AT_LIMIT_V = 0.05
-# A warm cell that is emptied over half an hour or more gives nearly all that it holds.
-_GENTLE_S, _WARM_C, _LEAST_GENTLE_SHARE = 1800.0, 15.0, 0.6
-_ALIKE_K, _LEAST_SLOWER_SHARE = 3.0, 0.75
 
 
 def check_logs(logs: Sequence[Log], options: FitOptions) -> None:
@@ -66,7 +63,7 @@ def check_survey(pieces: Sequence[Piece], found: Survey, limits: Limits) -> list
             f"this is the deepest discharge ({fall_ah(sweep):.3g} Ah in {fall_s(sweep):.0f} s), so "
             "capacity and open-circuit voltage cannot be told; add a full discharge at 1C or less",
         )
-    _check_one_capacity(pieces, found, limits)
+    check_one_cell(pieces, found, limits)
     rate = -min(float(piece.current_a.min()) for piece in pieces) / found.capacity_ah
     if rate < _LEAST_RATE:
         raise _too_little(
@@ -75,7 +72,7 @@ def check_survey(pieces: Sequence[Piece], found: Survey, limits: Limits) -> list
 
     notes = []
     lowest_v = min(float(piece.voltage_v.min()) for piece in pieces)
-    if lowest_v > limits.v_min_v + _AT_LIMIT_V:
+    if lowest_v > limits.v_min_v + AT_LIMIT_V:
         notes.append(
             f"no log goes below {lowest_v:.2f} V, so the capacity is a lower bound and reserves "
             "end where the deepest log did"
@@ -86,44 +83,6 @@ def check_survey(pieces: Sequence[Piece], found: Survey, limits: Limits) -> list
             f"{found.sweep_rate:.2g}C and the rests; a C/20 test would firm it up"
         )
     return notes
-
-
-def _check_one_capacity(pieces: Sequence[Piece], found: Survey, limits: Limits) -> None:
-    """One cell gives no less at a lower current, and nearly all that it holds if handled gently."""
-    amps_c_ah = np.array([_mean_load(piece) for piece in pieces])
-    for piece, (amps, cell_c, given_ah) in zip(pieces, amps_c_ah, strict=True):
-        if not _is_whole_discharge(piece, found, limits):
-            continue
-        is_gentle = fall_s(piece) > _GENTLE_S and cell_c > _WARM_C
-        is_harder = (amps_c_ah[:, 0] > 0.95 * amps) & (amps_c_ah[:, 1] < cell_c + _ALIKE_K)
-        shares = np.where(is_harder, _LEAST_SLOWER_SHARE, _LEAST_GENTLE_SHARE * is_gentle)
-        other = int(np.argmax(shares * amps_c_ah[:, 2]))
-        if given_ah < shares[other] * amps_c_ah[other, 2] and fall_s(piece) > _GENTLE_S:
-            raise InputError(
-                f"{piece.log.source} and {pieces[other].log.source} look like logs of two "
-                f"different cells: one holds {given_ah:.3g} Ah and the other "
-                f"{amps_c_ah[other, 2]:.3g} Ah; fit them apart, or state the ageing with --aged"
-            )
-
-
-def _mean_load(piece: Piece) -> tuple[float, float, float]:
-    """Current, first temperature and charge of the deepest discharge."""
-    first, _ = deepest_fall(piece.charge_ah)
-    amps = 3600.0 * fall_ah(piece) / max(fall_s(piece), 1e-3)
-    return amps, float(piece.temperature_c[min(first, len(piece.time_s) - 1)]), fall_ah(piece)
-
-
-def _is_whole_discharge(piece: Piece, found: Survey, limits: Limits) -> bool:
-    """From full to the limit at a steady current."""
-    first, last = deepest_fall(piece.charge_ah)
-    if last <= first:
-        return False
-    current_a = piece.current_a[(first + last) // 2 : last]
-    return bool(
-        piece.voltage_v[max(first - 1, 0)] > found.ocv_v[-1] - _AT_LIMIT_V
-        and piece.voltage_v[first:last].min() < limits.v_min_v + _AT_LIMIT_V
-        and np.ptp(current_a) < 0.3 * np.abs(current_a).max()
-    )
 
 
 def _too_little(log: Log, cause: str) -> InputError:

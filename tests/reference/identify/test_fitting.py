@@ -135,6 +135,14 @@ def test_two_different_cells_are_refused(capacity_ah):
         )
 
 
+@pytest.mark.parametrize(("cycles", "sign"), [(4, "off by"), (10, "a light load")])
+def test_a_changing_load_on_a_much_smaller_cell_is_refused(cycles, sign):
+    steps = [(200, -1), (20, -3), (60, 0)] * cycles
+    other = drawn_log(steps, model=known_model(capacity_ah=4.0), name="other")
+    with pytest.raises(InputError, match=f"other.* different cell.*{sign}"):
+        fit([*campaign()[:14], other], FitOptions(**LIMITS))
+
+
 def test_a_start_that_cannot_be_told_is_left_out_unless_it_is_stated():
     whole = drawn_log([(100, -7)], 0.7, name="under load")
     series = ("time_s", "current_a", "voltage_v", "temperature_c", "ambient_c")

@@ -72,3 +72,10 @@ def test_cells_that_do_not_collapse_get_no_collapse(shared_data, folder, capacit
 def test_logs_of_two_cells_are_refused(shared_data, paths):
     with pytest.raises(InputError, match="different cell"):
         fit([shared_data / path for path in paths])
+
+
+def test_a_foreign_log_that_the_tables_can_absorb_is_named(shared_data):
+    own = [shared_data / "pouch38/campaign" / part for part in ("ocv", "mpp")]
+    foreign = shared_data / "ncr18650b/fit/NCA_k2_5C_25degC.xlsx"
+    (note,) = [note for note in fit([*own, foreign]).notes if "same cell" in note]
+    assert foreign.name in note
