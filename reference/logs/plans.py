@@ -36,6 +36,9 @@ def read_plan(path: StrPath, options: ReadOptions | None = None) -> Plan:
     table = SmallTable(path, _COLUMNS, ("duration", "power"), options)
     notes: list[str] = []
     entries = _phase_entries(table, notes)
+    if not entries:
+        # A file cut after its header would otherwise give a long reserve without a word.
+        notes.append("the plan has no phases, so nothing is flown before the reserve")
     durations_s = _in_base_unit(table, "duration", [_duration(entry) for entry in entries], notes)
     powers_w = _in_base_unit(table, "power", [e.quantity("power", "power") for e in entries], notes)
     for entry, duration_s in zip(entries, durations_s, strict=True):

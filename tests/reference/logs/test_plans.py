@@ -35,7 +35,9 @@ def test_a_plan_however_it_is_typed(tmp_path, content):
 
 
 def test_a_plan_may_have_no_phases_or_no_names(tmp_path):
-    assert read_plan(save(tmp_path, HEADER)).phases == ()
+    bare = read_plan(save(tmp_path, HEADER))
+    assert bare.phases == ()
+    assert "no phases" in bare.notes[0]
     assert read_plan(save(tmp_path, "Duration / s,Power / W\n5,0\n")).names == ("phase 1",)
 
 
