@@ -11,9 +11,10 @@ from ldecm.reference.errors import InputError
 from ldecm.reference.files import StrPath
 from ldecm.reference.identify.fitting import fit
 from ldecm.reference.identify.options import FitOptions
-from ldecm.reference.jobs import Batch, Job, Product, Progress, run_jobs
+from ldecm.reference.jobs import Batch, Progress, run_jobs
 from ldecm.reference.logs import ReadOptions, read_logs
 from ldecm.reference.model.model_file import model_to_text
+from ldecm.reference.workers import Job, Product
 
 
 def fit_cells(

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from ldecm.reference.errors import InputError
-from ldecm.reference.jobs import Product
+from ldecm.reference.workers import Product
 
 
 class Unpicklable(Exception):

@@ -7,11 +7,11 @@ from distributed import LocalCluster
 
 from ldecm.reference import fit_many
 from ldecm.reference.identify.options import FitOptions
-from ldecm.reference.jobs import Product
 from ldecm.reference.logs import Log, write_log
 from ldecm.reference.model.equations import State
 from ldecm.reference.model.model_file import load_model
 from ldecm.reference.model.simulation import play_current
+from ldecm.reference.workers import Product
 from tests.models import known_model
 
 
