@@ -7,6 +7,7 @@ import numpy as np
 from ldecm.reference.errors import InputError
 from ldecm.reference.identify.pieces import Piece, deepest_fall
 from ldecm.reference.identify.survey import OCV_SOC, Survey, fall_ah, fall_s, step_resistance_ohm
+from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import Limits
 
 AT_LIMIT_V = 0.05
@@ -21,9 +22,14 @@ _ADVICE = "fit them apart, or state the ageing with --aged"
 
 
 def check_one_cell(pieces: Sequence[Piece], found: Survey, limits: Limits) -> None:
-    _check_one_capacity(pieces, found, limits)
-    worst = max(pieces, key=lambda piece: _unexplained_sag_v(piece, found))
-    if _unexplained_sag_v(worst, found) > _MOST_SAG_V:
+    amps_c_ah = np.array([_mean_load(piece) for piece in pieces])
+    _check_one_capacity(pieces, amps_c_ah, found, limits)
+    sags_v = [
+        _unexplained_sag_v(piece, mean_a, given_ah, found)
+        for piece, (mean_a, _, given_ah) in zip(pieces, amps_c_ah, strict=True)
+    ]
+    if max(sags_v) > _MOST_SAG_V:
+        worst = pieces[int(np.argmax(sags_v))]
         raise InputError(
             f"{worst.log.source} and {found.sweep.log.source} look like logs of two different "
             f"cells: a light load of {fall_ah(worst):.3g} Ah takes the first down to "
@@ -32,26 +38,28 @@ def check_one_cell(pieces: Sequence[Piece], found: Survey, limits: Limits) -> No
         )
 
 
-def _unexplained_sag_v(piece: Piece, found: Survey) -> float:
+def _unexplained_sag_v(piece: Piece, mean_a: float, given_ah: float, found: Survey) -> float:
     """How far a light load ends below where twice its charge and resistance would take the cell.
 
     A fit would put this down to depletion, in a corner of the tables that no other log visits.
     """
+    if not 0.0 < mean_a < _LIGHT_RATE * found.capacity_ah:
+        return 0.0
     first, last = deepest_fall(piece.charge_ah)
-    mean_a, _, given_ah = _mean_load(piece)
     ohm = step_resistance_ohm(piece)
     # The best voltage near the end, so that a last peak of current does not count.
     is_late = piece.sample_charge_ah[first:] <= piece.charge_ah[last] + _LATE_SHARE * given_ah
-    if not ohm or not is_late.any() or not 0.0 < mean_a < _LIGHT_RATE * found.capacity_ah:
+    if not ohm or not is_late.any():
         return 0.0
     start_soc = np.interp(piece.voltage_v[first] - _HYSTERESIS_V, found.ocv_v, OCV_SOC)
     ocv_v = np.interp(start_soc - 2.0 * given_ah / found.capacity_ah, OCV_SOC, found.ocv_v)
     return float(ocv_v - 2.0 * ohm * mean_a - piece.voltage_v[first:][is_late].max())
 
 
-def _check_one_capacity(pieces: Sequence[Piece], found: Survey, limits: Limits) -> None:
+def _check_one_capacity(
+    pieces: Sequence[Piece], amps_c_ah: Array, found: Survey, limits: Limits
+) -> None:
     """One cell gives no less at a lower current, and nearly all that it holds if handled gently."""
-    amps_c_ah = np.array([_mean_load(piece) for piece in pieces])
     for piece, (amps, cell_c, given_ah) in zip(pieces, amps_c_ah, strict=True):
         if not _is_whole_discharge(piece, found, limits):
             continue
