@@ -1,6 +1,5 @@
 """Many reserves at once, through the generated C."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from ldecm.codegen.targets.compilers import host_compiler
 from ldecm.codegen.targets.host import LIMIT_NAMES, HostModule
 from ldecm.reference.assess.conditions import NO_THERMAL_NOTE
 from ldecm.reference.assess.workers import map_on_cores
+from ldecm.reference.cores import usable_cores
 from ldecm.reference.errors import InputError
 from ldecm.reference.files import StrPath
 from ldecm.reference.logs import Plan
@@ -148,7 +148,7 @@ def _run_compiled(
         answered: NDArray[np.intp] = part[found.status == 0]
         return answered
 
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
+    with ThreadPoolExecutor(usable_cores()) as threads:
         parts = np.array_split(wanted, 1 + len(wanted) // _FLIGHTS_AT_ONCE)
         return np.concatenate(list(threads.map(run, parts)))
 

@@ -17,6 +17,7 @@ from concurrent.futures import (
 from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
+from ldecm.reference.cores import usable_cores
 from ldecm.reference.errors import CheckError, InputError
 
 
@@ -39,7 +40,7 @@ def as_finished(
     jobs: list[Job], executor: Executor | int | None
 ) -> Generator[tuple[Job, Product | str], None, None]:
     """Each job with its product or the reason that it failed."""
-    workers = max(executor, 1) if isinstance(executor, int) else _cores()
+    workers = max(executor, 1) if isinstance(executor, int) else usable_cores()
     if isinstance(executor, Executor):
         jobs, given = [], jobs
         yield from _attempt(given, executor, jobs)
@@ -119,7 +120,7 @@ def _reason(error: BaseException) -> str:
 def _one_process(among: int) -> Executor:
     # Spawned, because a fork can deadlock on the table reader's threads.
     context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(1, context, _prepare_worker, (max(_cores() // among, 1),))
+    return ProcessPoolExecutor(1, context, _prepare_worker, (max(usable_cores() // among, 1),))
 
 
 def _checked(pool: Executor) -> Executor:
@@ -141,7 +142,3 @@ def _prepare_worker(threads: int) -> None:
     threadpool_limits(threads)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
         os.environ.setdefault(name, str(threads))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

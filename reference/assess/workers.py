@@ -1,13 +1,14 @@
 """One function over many items, on all cores where that is safe and pays."""
 
 import multiprocessing
-import os
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
+
+from ldecm.reference.cores import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,7 +21,7 @@ _MOST_WORKERS = 8
 
 def map_on_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """Like `map`, with the same results in the same order."""
-    cores, done = _usable_cores(), 0
+    cores, done = _forkable_cores(), 0
     deadline_s = time.monotonic() + _ALONE_S
     while done < len(items) and (
         cores == 1 or done == len(items) - 1 or time.monotonic() < deadline_s
@@ -42,8 +43,8 @@ def map_on_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> I
         pool.shutdown(cancel_futures=True)
 
 
-def _usable_cores() -> int:
+def _forkable_cores() -> int:
     # Only a fork will do: any other start would run the user's script again in each worker.
     if sys.platform != "linux" or multiprocessing.current_process().daemon:
         return 1
-    return min(len(os.sched_getaffinity(0)), _MOST_WORKERS)
+    return min(usable_cores(), _MOST_WORKERS)

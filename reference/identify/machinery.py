@@ -1,6 +1,5 @@
 """The kernel and the threads that a fit runs on."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from ldecm.reference.cores import usable_cores
 from ldecm.reference.identify.interpreted_kernel import InterpretedKernel
 from ldecm.reference.identify.kernel import Kernel, compiled_kernel
 
@@ -22,9 +22,8 @@ class Machinery(NamedTuple):
 def machinery() -> Iterator[Machinery]:
     compiled = compiled_kernel()
     slow = ["no C compiler was found, so the fit ran several times slower; install one or set CC"]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # Threaded BLAS sums in an order that depends on the cores, and the model would too.
-    with threadpool_limits(1), ThreadPoolExecutor(cores) as executor:
+    with threadpool_limits(1), ThreadPoolExecutor(usable_cores()) as executor:
         yield Machinery(compiled or InterpretedKernel(), executor, [] if compiled else slow)
 
 
