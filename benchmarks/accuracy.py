@@ -5,7 +5,7 @@ The data sets must lie in ../shared/data. The models are left in build/ for the 
 
 from benchmarks.fit_speed import DATA, ROOT
 from ldecm.reference import FitOptions, fit, save_model, validate
-from ldecm.reference.assess import tables
+from ldecm.reference.assess.report import summary_tables
 
 # What is fitted, its voltage limit, and what is then scored.
 CELLS = {
@@ -23,11 +23,11 @@ def main() -> None:
             result = validate(model, DATA / cell / folder)
             print(f"\n{cell}/{folder}" + " (simulated)" * bool(result.flights))
             if result.flights:
-                table = tables.flight_group_table(result.flights, is_power_mode=True)
+                table = summary_tables.flight_group_table(result.flights, is_power_mode=True)
             elif len(result.logs) > 10:
-                table = tables.temperature_table(result.logs)
+                table = summary_tables.temperature_table(result.logs)
             else:
-                table = tables.log_table(result.logs, len(result.logs))
+                table = summary_tables.log_table(result.logs, len(result.logs))
             print("\n".join([*table.lines(), *result.headlines()]), flush=True)
 
 

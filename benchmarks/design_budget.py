@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from ldecm.codegen.batch import reserves
-from ldecm.reference.assess.style import BLUE, FAINT, ORANGE, drawing, small_png
+from ldecm.reference.assess.plots.style import BLUE, FAINT, ORANGE, drawing, small_png
 from ldecm.reference.identify.fitting import fit
 from ldecm.reference.identify.options import FitOptions
-from ldecm.reference.lab import campaign
+from ldecm.reference.lab import paper_campaign
 from ldecm.reference.lab.design import Scope
 from ldecm.reference.lab.schedule import CellTest, Ratings
 from ldecm.reference.logs import Flight, Log, read_flights, read_logs
@@ -33,11 +33,11 @@ SPACING = np.array([5.0, 0.06, 0.5, 0.5, 0.5])
 
 def kind_of(log: Log) -> str:
     if log.current_a.max() > 0.01 * RATINGS.capacity_ah:
-        return campaign.OCV
+        return paper_campaign.OCV
     last_rest_s = log.time_s[-1] - log.time_s[np.flatnonzero(log.current_a)[-1]]
     if last_rest_s < 1.0:
-        return campaign.MULTI_POWER
-    return campaign.DISCHARGE if last_rest_s > 90.0 else campaign.PULSE
+        return paper_campaign.MULTI_POWER
+    return paper_campaign.DISCHARGE if last_rest_s > 90.0 else paper_campaign.PULSE
 
 
 def traits_of(log: Log, slow: Log) -> list[float]:
@@ -47,7 +47,7 @@ def traits_of(log: Log, slow: Log) -> list[float]:
         log.voltage_v[0], slow.voltage_v[down], 1 - slow.time_s[down] / slow.time_s[down][0]
     )
     rates = [log.current_a[np.flatnonzero(log.current_a)[0]] / RATINGS.capacity_ah] * 3
-    if kind_of(log) == campaign.MULTI_POWER:
+    if kind_of(log) == paper_campaign.MULTI_POWER:
         powers_w = np.interp([11.0, 131.0, 251.0], log.time_s, log.current_a * log.voltage_v)
         rates = list(powers_w / RATINGS.power_w(1.0))
     return [log.ambient_c[0], soc, *rates]
@@ -56,7 +56,7 @@ def traits_of(log: Log, slow: Log) -> list[float]:
 def matching_logs(tests: Sequence[CellTest], logs: Sequence[Log]) -> list[Log]:
     """For each test in turn, the nearest log of its kind that is still free."""
     kinds = np.array([kind_of(log) for log in logs])
-    slow = logs[int(np.argmax(kinds == campaign.OCV))]
+    slow = logs[int(np.argmax(kinds == paper_campaign.OCV))]
     traits = np.array([traits_of(log, slow) for log in logs])
     matches = []
     for test in tests:
@@ -115,7 +115,7 @@ def main() -> None:
     whole_s = reserve_error_s("all", logs, flights)
     chosen_s = [reserve_error_s("chosen", chosen[:size], flights) for size in SIZES]
     # A random choice gets the same one OCV test, so that only the rest is compared.
-    others = [log for log in logs if kind_of(log) != campaign.OCV]
+    others = [log for log in logs if kind_of(log) != paper_campaign.OCV]
     random_s = []
     for seed in range(RANDOM_DRAWS):
         drawn = [

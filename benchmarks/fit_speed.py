@@ -19,12 +19,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.read_speed import peak_bytes
-from ldecm.reference.assess.log_score import second_means
+from ldecm.reference.assess.scores.log_score import second_means
 from ldecm.reference.assess.validation import validate
 from ldecm.reference.identify.fitting import fit
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.logs import Log, read_log, read_logs
-from ldecm.reference.model.model_file import save_model
+from ldecm.reference.model.file.model_file import save_model
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"

@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from ldecm.codegen.batch import reserves
-from ldecm.codegen.folder.generator import generate
-from ldecm.codegen.folder.record import OPTIONAL_PARTS, load_record
-from ldecm.codegen.proof.verifier import verify
-from ldecm.reference.assess.log_score import score_log
+from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.record import OPTIONAL_PARTS, load_record
+from ldecm.codegen.verification.verifier import verify
+from ldecm.reference.assess.scores.log_score import score_log
 from ldecm.reference.identify.fitting import fit
+from ldecm.reference.identify.ipopt.interrupts import without_interrupts
 from ldecm.reference.identify.options import FitOptions
-from ldecm.reference.identify.paper.interrupts import without_interrupts
-from ldecm.reference.identify.pieces import cut
+from ldecm.reference.identify.prepare.pieces import cut
 from ldecm.reference.logs import Flight, Log, read_flights, read_logs
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing

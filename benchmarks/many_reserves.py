@@ -9,8 +9,8 @@ import time
 import numpy as np
 
 from ldecm.codegen.batch import reserves
-from ldecm.reference.model.model_file import load_model
-from ldecm.reference.predict import reserve
+from ldecm.reference.api.predict import reserve
+from ldecm.reference.model.file.model_file import load_model
 from tests.models import known_model
 
 FLIGHTS, LOOPED = 10_000, 100

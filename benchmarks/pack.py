@@ -7,15 +7,15 @@ import sys
 import tempfile
 from typing import NamedTuple
 
-from ldecm.codegen.folder.generator import generate
-from ldecm.codegen.folder.record import Record, load_record
-from ldecm.codegen.proof.pack_trials import uneven_flight
-from ldecm.codegen.proof.trial import floats
+from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.record import Record, load_record
 from ldecm.codegen.targets.calls import Call, encode
 from ldecm.codegen.targets.compilers import cross_compiler
 from ldecm.codegen.targets.cores import find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
-from ldecm.reference.model.model_file import load_model
+from ldecm.codegen.verification.pack_trials import uneven_flight
+from ldecm.codegen.verification.trial import floats
+from ldecm.reference.model.file.model_file import load_model
 from tests.models import known_model
 
 SIZES = (1, 12, 192)

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ldecm.codegen.folder.generator import generate
-from ldecm.codegen.folder.record import Record, load_record
+from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.record import Record, load_record
 from ldecm.codegen.quantise.loads import Loads
 from ldecm.codegen.targets.calls import Call, encode
 from ldecm.codegen.targets.compilers import cross_compiler
 from ldecm.codegen.targets.cores import find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.targets.host import HostModule
+from ldecm.reference.api.predict import power_limit
 from ldecm.reference.logs import read_flights
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.model_file import load_model
-from ldecm.reference.predict import power_limit
+from ldecm.reference.model.file.model_file import load_model
 from tests.models import known_model
 
 BUDGET = 60_000

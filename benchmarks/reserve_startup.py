@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from ldecm.reference.model.model_file import save_model
+from ldecm.reference.model.file.model_file import save_model
 from tests.models import known_model
 
 ROUNDS = 15

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ldecm.cli.numbers import Number
-from ldecm.reference.errors import InputError
+from ldecm.cli.number_option import Number
+from ldecm.reference.support.errors import InputError
 
 if TYPE_CHECKING:
     from ldecm.reference.logs import Log
@@ -38,7 +38,7 @@ def ageing_by_log(aged: Sequence[tuple[str, str]], logs: Sequence["Log"]) -> dic
 
 def _parse(text: str) -> "Ageing":
     from ldecm.reference.model.equations import Ageing
-    from ldecm.reference.model.model_file import load_model
+    from ldecm.reference.model.file.model_file import load_model
 
     if Path(text).is_file():
         return load_model(text).ageing

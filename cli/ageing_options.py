@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ldecm.cli.numbers import Number
+from ldecm.cli.number_option import Number
 
 
 def ageing_options(function: Callable[..., None]) -> Callable[..., None]:

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from ldecm.reference.assess.tables import printable
+from ldecm.reference.assess.report.summary_tables import printable
 from ldecm.reference.identify.fitting import FitResult
 
 _MOST_LISTED = 50

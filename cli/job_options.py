@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ldecm.cli.output import print_json, print_notes
-from ldecm.reference.errors import CheckError, InputError
+from ldecm.reference.support.errors import CheckError, InputError
 
 if TYPE_CHECKING:
-    from ldecm.reference.jobs import Batch
+    from ldecm.reference.support.jobs import Batch
 
 _DASK_TIMEOUT_S = 10
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ldecm.reference.model.cell import CellModel
-    from ldecm.reference.model.flight import Limit
+    from ldecm.reference.model.predict.flight import Limit
 
 
 def limit_words(model: "CellModel", limit: "Limit", group: int | None, is_pack: bool) -> str:

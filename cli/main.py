@@ -7,7 +7,7 @@ import sys
 import click
 
 from ldecm.cli import commands
-from ldecm.reference.errors import CheckError, InputError
+from ldecm.reference.support.errors import CheckError, InputError
 
 _EXIT_CHECK_FAILED = 1
 _EXIT_BAD_INPUT = 2

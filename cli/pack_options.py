@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ldecm.cli.numbers import Number
+from ldecm.cli.number_option import Number
 
 _FLAGS: dict[str, tuple[str, Any, str]] = {
     "series": ("N", int, "Pack: groups in series."),
@@ -32,7 +32,7 @@ def pack_options(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def with_options(*arguments: Any, **keywords: Any) -> None:
-        from ldecm.reference.packs import Pack
+        from ldecm.reference.api.packs import Pack
 
         given = {name: value for name in _FLAGS if (value := keywords.pop(name)) is not None}
         function(*arguments, pack=Pack(**given) if given else None, **keywords)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from ldecm.reference.errors import InputError
+from ldecm.reference.support.errors import InputError
 
 
 def refuse_to_overwrite(output: str, inputs: Iterable[str], own_suffix: str | None = None) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from ldecm.cli.numbers import Number
-from ldecm.reference.errors import InputError
+from ldecm.cli.number_option import Number
+from ldecm.reference.support.errors import InputError
 
 _Command = Callable[..., None]
 

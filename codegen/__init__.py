@@ -5,21 +5,21 @@ Only the names in `__all__` are public. They keep working in every later release
 
 from typing import TYPE_CHECKING
 
-from ldecm.reference.lazy import lazy_names
+from ldecm.reference.support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ldecm.codegen.batch import reserves
+    from ldecm.codegen.emit.generator import generate
     from ldecm.codegen.export import export_model
-    from ldecm.codegen.folder.generator import generate
-    from ldecm.codegen.proof.verifier import verify
+    from ldecm.codegen.verification.verifier import verify
 else:
     __getattr__ = lazy_names(
         __name__,
         {
             "batch": ("reserves",),
             "export": ("export_model",),
-            "folder.generator": ("generate",),
-            "proof.verifier": ("verify",),
+            "emit.generator": ("generate",),
+            "verification.verifier": ("verify",),
         },
     )
 

@@ -8,19 +8,19 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ldecm.codegen.folder.record import OPTIONAL_PARTS
+from ldecm.codegen.emit.record import OPTIONAL_PARTS
 from ldecm.codegen.targets.compilers import host_compiler
 from ldecm.codegen.targets.host import LIMIT_NAMES, HostModule
+from ldecm.reference.api.predict import reserve
 from ldecm.reference.assess.conditions import NO_THERMAL_NOTE
 from ldecm.reference.assess.workers import map_on_cores
-from ldecm.reference.cores import usable_cores
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath
 from ldecm.reference.logs import Plan
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.model_file import as_model
-from ldecm.reference.predict import reserve
+from ldecm.reference.model.file.model_file import as_model
+from ldecm.reference.support.cpu_count import usable_cores
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath
 
 _FLIGHTS_AT_ONCE = 250
 # Inside these bounds the C is trusted with a flight. The reference takes the rest, or refuses them.

@@ -36,7 +36,7 @@ def command(
     """
     from ldecm.reference.assess.conditions import with_ageing
     from ldecm.reference.logs import read_logs
-    from ldecm.reference.model.model_file import load_model, save_model
+    from ldecm.reference.model.file.model_file import load_model, save_model
 
     if output:
         refuse_to_overwrite(output, paths, own_suffix=".json")
@@ -44,7 +44,7 @@ def command(
     model, _ = with_ageing(before, ageing)
     lines = []
     if paths:
-        from ldecm.reference.identify.check_up import estimate_ageing
+        from ldecm.reference.identify.ageing.check_up import estimate_ageing
 
         found = read_logs(paths, read_options)
         result = estimate_ageing(model, found.logs)

@@ -23,11 +23,11 @@ if TYPE_CHECKING:
 @json_option
 def command(folder: str, name: str, output: str, memory: "Memory | None", as_json: bool) -> None:
     """Build a module's self-test firmware for a board, as .elf, .bin and .hex."""
+    from ldecm.codegen.emit.record import load_record
     from ldecm.codegen.firmware.boards import find_board
     from ldecm.codegen.firmware.image import default_memory
     from ldecm.codegen.firmware.qemu import qemu_command
     from ldecm.codegen.firmware.selftest import SelfTest
-    from ldecm.codegen.folder.record import load_record
 
     board = find_board(name)
     test = SelfTest(load_record(folder))

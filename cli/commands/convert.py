@@ -7,7 +7,7 @@ import click
 
 from ldecm.cli.log_options import log_options
 from ldecm.cli.output import print_notes
-from ldecm.reference.errors import InputError
+from ldecm.reference.support.errors import InputError
 
 if TYPE_CHECKING:
     from ldecm.reference.logs import ReadOptions

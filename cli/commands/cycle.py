@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ldecm.cli.job_options import job_options, report_batch
-from ldecm.cli.numbers import Number
+from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_notes, progress_bar
 from ldecm.cli.rating_options import rating_options
-from ldecm.reference.errors import InputError
+from ldecm.reference.support.errors import InputError
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

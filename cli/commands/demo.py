@@ -8,8 +8,8 @@ from pathlib import Path
 import click
 
 from ldecm.cli.output import print_notes, progress_bar
-from ldecm.reference.errors import CheckError, InputError
-from ldecm.reference.files import write_folder
+from ldecm.reference.support.errors import CheckError, InputError
+from ldecm.reference.support.files import write_folder
 
 _ARCHIVE = "pouch38_simulated.zip"
 _DATA = "pouch38"
@@ -25,7 +25,7 @@ def command(output: str) -> None:
     from ldecm.codegen import generate, verify
     from ldecm.codegen.targets.compilers import host_compiler
     from ldecm.reference import FitOptions, fit, save_model, validate
-    from ldecm.reference.assess.flight_picture import plot_flights
+    from ldecm.reference.assess.plots.flight_picture import plot_flights
 
     folder = Path(output)
     data, (model_path, picture, module) = folder / _DATA, (folder / name for name in _OUTPUTS)

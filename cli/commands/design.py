@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ldecm.cli.numbers import Number
+from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes
 from ldecm.cli.rating_options import rating_options
-from ldecm.reference.errors import InputError
+from ldecm.reference.support.errors import InputError
 
 if TYPE_CHECKING:
     from ldecm.reference.lab.design import Design
@@ -81,7 +81,7 @@ def command(
     """
     from ldecm.reference.lab.design import Scope, design_campaign, write_design
     from ldecm.reference.lab.schedule import Ratings
-    from ldecm.reference.model.model_file import load_model
+    from ldecm.reference.model.file.model_file import load_model
 
     model = None if model_path is None else load_model(model_path)
     if model is not None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ldecm.cli.log_options import log_options
-from ldecm.cli.numbers import Number
+from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
 from ldecm.cli.paths import refuse_to_overwrite
 
@@ -40,10 +40,10 @@ def command(
     Each PATH is a log or a folder, searched recursively. Constant-current pulses at several
     currents serve best, with a slow full discharge if there is one.
     """
-    from ldecm.reference.errors import InputError
-    from ldecm.reference.files import check_writable, write_file
     from ldecm.reference.identify.discovery.discover import discover
     from ldecm.reference.logs import read_logs
+    from ldecm.reference.support.errors import InputError
+    from ldecm.reference.support.files import check_writable, write_file
 
     if output is not None:
         refuse_to_overwrite(output, paths, own_suffix=".png")
@@ -66,7 +66,7 @@ def command(
 
 
 def _picture(result: "Discovery") -> bytes:
-    from ldecm.reference.assess.discovery_picture import discovery_png, no_collapse_png
+    from ldecm.reference.assess.plots.discovery_picture import discovery_png, no_collapse_png
 
     found = result.finding
     if found is None:

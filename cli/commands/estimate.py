@@ -7,10 +7,10 @@ import click
 
 from ldecm.cli.ageing_options import ageing_options
 from ldecm.cli.log_options import log_options
-from ldecm.cli.numbers import Number
+from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
 from ldecm.cli.paths import refuse_to_overwrite
-from ldecm.reference.errors import InputError
+from ldecm.reference.support.errors import InputError
 
 if TYPE_CHECKING:
     from ldecm.reference.assess.estimation import Estimate
@@ -57,9 +57,9 @@ def command(
     The noise settings come from the model's fit. A wild voltage is rejected and counted.
     """
     from ldecm.reference.assess.estimation import estimate
-    from ldecm.reference.files import check_writable, write_file
     from ldecm.reference.logs import read_log
-    from ldecm.reference.model.model_file import load_model
+    from ldecm.reference.model.file.model_file import load_model
+    from ldecm.reference.support.files import check_writable, write_file
 
     if plot is not None and no_plot:
         raise InputError("give --plot or --no-plot, not both")
@@ -75,7 +75,7 @@ def command(
     if output is not None:
         _write(output, result)
     if plot is not None:
-        from ldecm.reference.assess.estimation_picture import estimate_png
+        from ldecm.reference.assess.plots.estimation_picture import estimate_png
 
         write_file(plot, estimate_png(result))
     figures = _figures(result)
@@ -119,7 +119,7 @@ def _write(path: str, result: "Estimate") -> None:
 
 
 def _figures(result: "Estimate") -> dict[str, float]:
-    from ldecm.reference.model.estimator import Verdict
+    from ldecm.reference.model.estimate.estimator import Verdict
 
     return {
         "rows": len(result.soc),

@@ -22,7 +22,7 @@ _FORMATS = ("csv", "mat", "casadi", "pybamm")
 def command(model_path: str, output: str, formats: tuple[str, ...], as_json: bool) -> None:
     """Write a model for other tools: CSV, MATLAB, CasADi and PyBaMM."""
     from ldecm.codegen.export import export_model
-    from ldecm.reference.model.model_file import load_model
+    from ldecm.reference.model.file.model_file import load_model
 
     files, notes = export_model(load_model(model_path), output, formats)
     print_notes(notes)

@@ -6,7 +6,7 @@ import click
 
 from ldecm.cli.aged_logs import aged_logs_option, ageing_by_log
 from ldecm.cli.log_options import log_options
-from ldecm.cli.numbers import Number
+from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
 from ldecm.cli.paths import refuse_to_overwrite
 
@@ -55,12 +55,12 @@ def command(
     states and any limit that is not given come from the logs.
     """
     from ldecm.cli.fit_summary import summary_dict, summary_lines
-    from ldecm.reference.errors import InputError
-    from ldecm.reference.files import check_writable
     from ldecm.reference.identify.fitting import fit
     from ldecm.reference.identify.options import FitOptions
     from ldecm.reference.logs import read_logs
-    from ldecm.reference.model.model_file import save_model
+    from ldecm.reference.model.file.model_file import save_model
+    from ldecm.reference.support.errors import InputError
+    from ldecm.reference.support.files import check_writable
 
     if report == output:
         raise InputError(f"{output}: cannot be both the model and the report")
@@ -79,7 +79,7 @@ def command(
     print_notes(result.notes)
 
     if report:
-        from ldecm.reference.assess.report import write_report
+        from ldecm.reference.assess.report.page import write_report
         from ldecm.reference.assess.validation import validate
 
         left_out = dict(result.left_out)

@@ -36,7 +36,7 @@ def command(
     Each CELL is one cell's log or folder of logs, and gives DIR/NAME.json. A failed fit loses no
     other. A rerun fits only the cells whose logs or options changed.
     """
-    from ldecm.reference.fit_many import fit_cells
+    from ldecm.reference.api.fit_many import fit_cells
     from ldecm.reference.identify.options import FitOptions
 
     with progress_bar("fitting") as progress:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ldecm.cli.output import json_option, print_json, print_notes
-from ldecm.reference.errors import CheckError
+from ldecm.reference.support.errors import CheckError
 
 if TYPE_CHECKING:
     from ldecm.codegen.firmware.image import Image, Memory
@@ -62,10 +62,10 @@ def command(
     Even a run from RAM halts the board's own firmware, so disconnect a BMS from its load and
     charger first. No physical board has been tried.
     """
+    from ldecm.codegen.emit.record import load_record
     from ldecm.codegen.firmware.boards import find_board
     from ldecm.codegen.firmware.selftest import SelfTest
     from ldecm.codegen.firmware.servers import choose_server
-    from ldecm.codegen.folder.record import load_record
 
     board = find_board(name)
     test = SelfTest(load_record(folder))

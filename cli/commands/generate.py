@@ -7,7 +7,7 @@ import click
 from ldecm.cli.output import json_option, print_json
 
 if TYPE_CHECKING:
-    from ldecm.codegen.folder.generator import Generated
+    from ldecm.codegen.emit.generator import Generated
 
 
 @click.command()
@@ -41,7 +41,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Write a model as a C99 module: stepper, reserve, filter, power limit and pack."""
-    from ldecm.codegen.folder.generator import generate
+    from ldecm.codegen.emit.generator import generate
 
     made = generate(
         model_path,

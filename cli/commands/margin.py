@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import click
 
 from ldecm.cli.log_options import log_options
-from ldecm.cli.numbers import Number
+from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
 from ldecm.cli.paths import refuse_to_overwrite
-from ldecm.reference.errors import CheckError, InputError
+from ldecm.reference.support.errors import CheckError, InputError
 
 if TYPE_CHECKING:
     from ldecm.reference.logs import Flight, ReadOptions
@@ -52,7 +52,7 @@ def command(
     from ldecm.reference.assess import margin as margins
     from ldecm.reference.assess.validation import validate
     from ldecm.reference.logs import read_flights
-    from ldecm.reference.model.model_file import load_model, save_model
+    from ldecm.reference.model.file.model_file import load_model, save_model
 
     if output:
         refuse_to_overwrite(output, [*folders, *check], own_suffix=".json")

@@ -9,14 +9,14 @@ import click
 from ldecm.cli.ageing_options import ageing_options
 from ldecm.cli.limit_words import limit_words
 from ldecm.cli.log_options import plan_options
-from ldecm.cli.numbers import Number
+from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes
 from ldecm.cli.pack_options import pack_options
 from ldecm.cli.start_options import require_start, start_options
 
 if TYPE_CHECKING:
+    from ldecm.reference.api.predict import PowerLimit
     from ldecm.reference.logs import ReadOptions
-    from ldecm.reference.predict import PowerLimit
 
 
 @click.command()
@@ -48,9 +48,9 @@ def command(
     It starts from rest, or after PLAN. Give --soc or --rest-voltage. The power is 0 if the plan
     itself meets a limit. With --series or --parallel, all powers are those of one pack.
     """
+    from ldecm.reference.api.predict import power_limit
     from ldecm.reference.logs import read_plan
-    from ldecm.reference.model.model_file import load_model
-    from ldecm.reference.predict import power_limit
+    from ldecm.reference.model.file.model_file import load_model
 
     require_start(conditions)
     model = load_model(model_path)

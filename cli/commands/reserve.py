@@ -10,15 +10,15 @@ import click
 from ldecm.cli.ageing_options import ageing_options
 from ldecm.cli.limit_words import limit_words
 from ldecm.cli.log_options import plan_options
-from ldecm.cli.numbers import Number
+from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes
 from ldecm.cli.pack_options import pack_options
 from ldecm.cli.start_options import require_start, start_options
 
 if TYPE_CHECKING:
+    from ldecm.reference.api.predict import ReservePrediction
     from ldecm.reference.logs import Plan, ReadOptions
     from ldecm.reference.model.cell import CellModel
-    from ldecm.reference.predict import ReservePrediction
 
 
 @click.command()
@@ -51,9 +51,9 @@ def command(
     reserve ends at the first limit, and is 0 if the plan itself meets one. With
     --series or --parallel, all powers are those of one pack.
     """
+    from ldecm.reference.api.predict import reserve
     from ldecm.reference.logs import read_plan
-    from ldecm.reference.model.model_file import load_model
-    from ldecm.reference.predict import reserve
+    from ldecm.reference.model.file.model_file import load_model
 
     require_start(conditions)
     model, plan = load_model(model_path), read_plan(plan_path, read_options)

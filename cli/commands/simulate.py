@@ -11,8 +11,8 @@ from ldecm.cli.paths import refuse_to_overwrite
 from ldecm.cli.start_options import start_options
 
 if TYPE_CHECKING:
+    from ldecm.reference.api.playback import Simulation
     from ldecm.reference.logs import ReadOptions
-    from ldecm.reference.playback import Simulation
 
 
 @click.command()
@@ -37,9 +37,9 @@ def command(
     there is one, else the thermal model. A current profile is played to its end, past any limit.
     At a power that the cell cannot give, the rows before it are written and the status is 1.
     """
+    from ldecm.reference.api.playback import PowerError, simulate
     from ldecm.reference.logs import read_profile
-    from ldecm.reference.model.model_file import load_model
-    from ldecm.reference.playback import PowerError, simulate
+    from ldecm.reference.model.file.model_file import load_model
 
     refuse_to_overwrite(output, [model_path, profile_path])
     model, profile = load_model(model_path), read_profile(profile_path, read_options)

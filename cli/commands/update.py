@@ -23,7 +23,7 @@ def command(
     """Update a model from new logs, only in the table entries that they touch."""
     from ldecm.reference.identify.update import update
     from ldecm.reference.logs import read_logs
-    from ldecm.reference.model.model_file import load_model, save_model
+    from ldecm.reference.model.file.model_file import load_model, save_model
 
     refuse_to_overwrite(output, paths, own_suffix=".json")
     model = load_model(model_path)

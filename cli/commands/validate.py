@@ -35,7 +35,7 @@ def command(
     get reserve errors too. An error is predicted minus true, so a positive time is unsafe.
     """
     from ldecm.reference.assess.validation import validate
-    from ldecm.reference.model.model_file import load_model
+    from ldecm.reference.model.file.model_file import load_model
 
     if report:
         refuse_to_overwrite(report, [model_path, *paths], own_suffix=".html")
@@ -46,7 +46,7 @@ def command(
     print_notes(result.notes)
     if report:
         from ldecm.reference.assess.conditions import with_ageing
-        from ldecm.reference.assess.report import write_report
+        from ldecm.reference.assess.report.page import write_report
 
         write_report(report, with_ageing(model, ageing)[0], result)
         print_notes([f"wrote {report}"])

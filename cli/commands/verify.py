@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 import click
 
 from ldecm.cli.output import json_option, print_json
-from ldecm.reference.errors import CheckError
+from ldecm.reference.support.errors import CheckError
 
 if TYPE_CHECKING:
-    from ldecm.codegen.proof.verifier import Verification
+    from ldecm.codegen.verification.verifier import Verification
 
 _COSTED = {
     "step": "a current step",
@@ -30,7 +30,7 @@ _COSTED = {
 @json_option
 def command(folder: str, core: str | None, as_json: bool) -> None:
     """Check a generated module against its bit-exact twin and the float64 model."""
-    from ldecm.codegen.proof.verifier import verify
+    from ldecm.codegen.verification.verifier import verify
 
     result = verify(folder, core=core)
     if as_json:
@@ -43,7 +43,7 @@ def command(folder: str, core: str | None, as_json: bool) -> None:
 
 
 def _summary(folder: str, result: "Verification") -> list[str]:
-    from ldecm.codegen.proof.trial import TOLERANCES
+    from ldecm.codegen.verification.trial import TOLERANCES
 
     where = "the host" if result.target == "host" else f"an emulated {result.target}"
     lines = [f"{folder} on {where}, built with {result.compiler}, in {result.calls:,} calls:"]

@@ -7,12 +7,12 @@ from pathlib import Path
 from ldecm.codegen.export.casadi_function import casadi_files
 from ldecm.codegen.export.pybamm_model import pybamm_files
 from ldecm.codegen.export.tables import csv_files, mat_files, plain_tables
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath, write_folder
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing
+from ldecm.reference.model.file.model_file import as_model
 from ldecm.reference.model.maps import Tables
-from ldecm.reference.model.model_file import as_model
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath, write_folder
 
 _WRITERS: dict[str, Callable[[CellModel, Tables], Mapping[str, str | bytes]]] = {
     "csv": csv_files,

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from ldecm.codegen.targets.cores import Core, find_core
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath, read_text
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath, read_text
 
 # It lies beside codegen/ both in the checkout and when installed.
 BOARDS = Path(__file__).parents[2] / "boards"

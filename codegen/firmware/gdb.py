@@ -4,7 +4,7 @@ import re
 import socket
 import time
 
-from ldecm.reference.errors import CheckError
+from ldecm.reference.support.errors import CheckError
 
 _REPLY_TIMEOUT_S = 20.0
 # In hex, this is within the smallest packet limit of OpenOCD, pyOCD and QEMU.

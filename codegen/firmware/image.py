@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from ldecm.codegen.emit.render import render
 from ldecm.codegen.firmware.boards import BOARDS, FAMILIES, Board, Region
-from ldecm.codegen.folder.render import render
 from ldecm.codegen.targets.compilers import Compiler, cross_compiler
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath
 
 Memory = Literal["ram", "flash"]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from ldecm.codegen.firmware.gdb import GdbClient, GdbError
 from ldecm.codegen.firmware.image import Image
 from ldecm.codegen.firmware.servers import HEX_FILE, Server, complaint, serving
-from ldecm.reference.errors import CheckError
+from ldecm.reference.support.errors import CheckError
 
 _FLASH_TIMEOUT_S = 180.0
 _THUMB_STATE = 1 << 24

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ldecm.codegen.firmware.boards import Board
 from ldecm.codegen.firmware.image import default_memory, link_image
-from ldecm.reference.errors import CheckError, InputError
-from ldecm.reference.files import StrPath
+from ldecm.reference.support.errors import CheckError, InputError
+from ldecm.reference.support.files import StrPath
 
 # Its clock then follows the instructions, at 64 ns each: about one tick of the slowest SysTick.
 _COUNTED_CLOCK = ("-icount", "shift=6")

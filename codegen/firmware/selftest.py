@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from ldecm.codegen.emit.generator import generate, module_files
+from ldecm.codegen.emit.record import Record, load_record
 from ldecm.codegen.firmware import vectors
 from ldecm.codegen.firmware.boards import Board
 from ldecm.codegen.firmware.image import Image, Memory, link_image
 from ldecm.codegen.firmware.loader import run_image
 from ldecm.codegen.firmware.servers import Server
-from ldecm.codegen.folder.generator import generate, module_files
-from ldecm.codegen.folder.record import Record, load_record
-from ldecm.codegen.proof.source_check import edits
 from ldecm.codegen.targets.calls import ANSWER_WORDS, CALL_WORDS, encode, write_driver
-from ldecm.reference.errors import CheckError, InputError
-from ldecm.reference.files import StrPath, read_text, write_folder
+from ldecm.codegen.verification.source_check import edits
+from ldecm.reference.support.errors import CheckError, InputError
+from ldecm.reference.support.files import StrPath, read_text, write_folder
 
 _TIMED = ("step", "step_power", "reserve")
 _PASSED, _FAILED = (int.from_bytes(word, "little") for word in (b"PASS", b"FAIL"))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ldecm.codegen.firmware.boards import Board
 from ldecm.codegen.firmware.qemu import find_qemu
-from ldecm.reference.errors import InputError
+from ldecm.reference.support.errors import InputError
 
 # A server runs in a scratch folder and finds the image there, so no path enters its commands.
 HEX_FILE = "image.hex"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldecm.codegen.folder.record import Record
+from ldecm.codegen.emit.record import Record
 from ldecm.codegen.targets.calls import Call
 from ldecm.codegen.twin.driver import play_on_twin
 

@@ -18,10 +18,10 @@ from ldecm.codegen.quantise.power_limit import PowerSearch, fix_power_search
 from ldecm.codegen.quantise.reserve import Reserve, fix_reserve
 from ldecm.codegen.quantise.stepper import Stepper, fix_stepper
 from ldecm.codegen.quantise.units import FULL_FRACTION, Table, Units, choose_units, depletes
-from ldecm.reference.errors import InputError
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Parameters
 from ldecm.reference.model.simulation import step_parts
+from ldecm.reference.support.errors import InputError
 
 DEFAULT_DT_S = 0.1
 SHORTEST_DT_S = 0.001

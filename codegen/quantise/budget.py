@@ -15,10 +15,10 @@ import numpy as np
 from ldecm.codegen.quantise.blueprint import Blueprint, make_blueprint
 from ldecm.codegen.quantise.loss import Loss, Probes
 from ldecm.codegen.quantise.maps import FixedTables
-from ldecm.reference.errors import InputError
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.maps import OpenCircuit, Tables
+from ldecm.reference.support.errors import InputError
 
 _FLOWN = 5
 _REFIT_ROUNDS = 3

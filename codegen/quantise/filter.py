@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ldecm.codegen.quantise.units import FULL_FRACTION, Units, depletes, to_fixed
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import SECONDS_PER_HOUR, Parameters
-from ldecm.reference.model.estimator_noise import Assumptions
+from ldecm.reference.model.estimate.estimator_noise import Assumptions
 
 
 class Filter(NamedTuple):

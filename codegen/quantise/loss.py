@@ -9,7 +9,7 @@ from ldecm.codegen.quantise.loads import Loads
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import State
-from ldecm.reference.model.reserve import predict_reserve
+from ldecm.reference.model.predict.reserve import predict_reserve
 from ldecm.reference.model.simulation import play_current
 
 _WARMTHS = (0.15, 0.5, 0.85)

@@ -6,9 +6,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Parameters
+from ldecm.reference.support.errors import InputError
 
 FIXED_MAX = 2**30 - 1
 # The count of a parameter at its full scale: a 16-bit entry times the sum of the corners' shares.

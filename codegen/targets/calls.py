@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ldecm.codegen.folder.record import Record
+from ldecm.codegen.emit.record import Record
 
 Words = NDArray[np.uint32]
 

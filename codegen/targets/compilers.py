@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ldecm.codegen.targets.cores import Core
-from ldecm.reference.errors import CheckError, InputError
-from ldecm.reference.files import StrPath
+from ldecm.reference.support.errors import CheckError, InputError
+from ldecm.reference.support.files import StrPath
 
 # Zig builds its support library on first use.
 _TIMEOUT_S = 300

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from ldecm.reference.errors import InputError
+from ldecm.reference.support.errors import InputError
 
 
 class Core(NamedTuple):

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ldecm.codegen.folder.record import Record
-from ldecm.codegen.folder.render import TEMPLATES
+from ldecm.codegen.emit.record import Record
+from ldecm.codegen.emit.render import TEMPLATES
 from ldecm.codegen.targets.calls import ANSWER_WORDS, Words, write_driver
 from ldecm.codegen.targets.compilers import Compiler
 from ldecm.codegen.targets.cores import Core
-from ldecm.reference.errors import CheckError, InputError
+from ldecm.reference.support.errors import CheckError, InputError
 
 _DRIVER_PREFIX = "ldecm_drive"
 _RETURN_ADDRESS = 0x8000

@@ -12,15 +12,15 @@ import cffi
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ldecm.codegen.folder.generator import module_files
-from ldecm.codegen.folder.record import Record, parts_without
-from ldecm.codegen.folder.render import runtime_files
+from ldecm.codegen.emit.generator import module_files
+from ldecm.codegen.emit.record import Record, parts_without
+from ldecm.codegen.emit.render import runtime_files
 from ldecm.codegen.quantise.blueprint import DEFAULT_DT_S
 from ldecm.codegen.targets.calls import ANSWER_WORDS, Words, write_driver
 from ldecm.codegen.targets.compilers import Compiler, host_compiler
-from ldecm.reference.errors import CheckError
-from ldecm.reference.files import write_folder
 from ldecm.reference.model.cell import CellModel
+from ldecm.reference.support.errors import CheckError
+from ldecm.reference.support.files import write_folder
 
 # The names of cell_limit_t's values, by number.
 LIMIT_NAMES = ("none", "voltage", "temperature", "current", "empty", "power")

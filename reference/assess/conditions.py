@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing
+from ldecm.reference.support.errors import InputError
 
 _ROOM_C = 25.0
 _REST_RATE = 1.0 / 200.0

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldecm.reference.assess import conditions
-from ldecm.reference.assess.replay import Replay, replay, start_temperature_c
-from ldecm.reference.assess.tables import counted
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath
+from ldecm.reference.assess.report.summary_tables import counted
+from ldecm.reference.assess.scores.replay import Replay, replay, start_temperature_c
 from ldecm.reference.logs import Log, read_log
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing, State
-from ldecm.reference.model.estimator import Estimator, Verdict
+from ldecm.reference.model.estimate.estimator import Estimator, Verdict
+from ldecm.reference.model.file.model_file import as_model
 from ldecm.reference.model.grid import Indices
-from ldecm.reference.model.model_file import as_model
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath
 
 _WIDE_SOC_SD = 0.05
 _GUESS_ROWS = 5

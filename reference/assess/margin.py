@@ -10,9 +10,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ldecm.reference.assess.flight_score import FlightScore
-from ldecm.reference.errors import InputError
+from ldecm.reference.assess.scores.flight_score import FlightScore
 from ldecm.reference.model.cell import Margin
+from ldecm.reference.support.errors import InputError
 
 # Errors build up over the flight as well as the reserve; this stands for the flight. The bound
 # needs the margin's shape to be fixed, not fitted to the flights.

@@ -6,14 +6,14 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
-from ldecm.reference.assess import conditions, groups, tables
-from ldecm.reference.assess.flight_score import FlightScore, score_flight
-from ldecm.reference.assess.inputs import gather
-from ldecm.reference.assess.log_score import LogScore, score_log
+from ldecm.reference.assess import conditions
 from ldecm.reference.assess.margin import MarginCheck, check_margin, describe_check
+from ldecm.reference.assess.report import summary_tables
+from ldecm.reference.assess.scores import score_groups
+from ldecm.reference.assess.scores.flight_score import FlightScore, score_flight
+from ldecm.reference.assess.scores.inputs import gather
+from ldecm.reference.assess.scores.log_score import LogScore, score_log
 from ldecm.reference.assess.workers import map_on_cores
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath
 from ldecm.reference.logs import (
     Flight,
     Log,
@@ -21,7 +21,9 @@ from ldecm.reference.logs import (
 )
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing
-from ldecm.reference.model.model_file import as_model
+from ldecm.reference.model.file.model_file import as_model
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath
 
 # A list this short is printed whole; of a longer one, only the worst few.
 _SHORT_LIST, _WORST_FEW = 30, 5
@@ -41,18 +43,20 @@ class Validation:
     notes: tuple[str, ...]
 
     @property
-    def voltage_error(self) -> groups.VoltageErrors | None:
+    def voltage_error(self) -> score_groups.VoltageErrors | None:
         """Over the logs, the flights' own logs aside."""
-        return groups.voltage_errors(score.voltage for score in self.logs)
+        return score_groups.voltage_errors(score.voltage for score in self.logs)
 
     @property
-    def reserve_error(self) -> groups.TimeErrors | None:
+    def reserve_error(self) -> score_groups.TimeErrors | None:
         """Over the flights, from the plan alone."""
-        return groups.time_errors(score.error_s for score in self.flights)
+        return score_groups.time_errors(score.error_s for score in self.flights)
 
     def outside_data(self) -> list[tuple[str, tuple[str, ...]]]:
         """The name of each log and flight that leaves the model's data, and how it does."""
-        names = tables.short_names(self.logs) + [score.flight.name for score in self.flights]
+        names = summary_tables.short_names(self.logs) + [
+            score.flight.name for score in self.flights
+        ]
         phrases = [score.outside_data for score in self.logs]
         phrases += [score.forecast.outside_data for score in self.flights]
         return [(name, how) for name, how in zip(names, phrases, strict=True) if how]
@@ -62,12 +66,14 @@ class Validation:
         modes = {"power_mode": True, "current_mode": False}
         return {
             "voltage_error": _plain(self.voltage_error),
-            "time_to_limit_error": _plain(groups.limit_errors(self.logs)),
+            "time_to_limit_error": _plain(score_groups.limit_errors(self.logs)),
             "reserve_error": _plain(self.reserve_error),
             "margin": _plain(self.margin),
-            "temperatures": [asdict(group) for group in groups.by_temperature(self.logs)],
+            "temperatures": [asdict(group) for group in score_groups.by_temperature(self.logs)],
             **{
-                key: list(map(asdict, groups.by_flight_kind(self.flights, is_power_mode=is_power)))
+                key: list(
+                    map(asdict, score_groups.by_flight_kind(self.flights, is_power_mode=is_power))
+                )
                 for key, is_power in modes.items()
             },
             "logs": [_log_dict(score) for score in self.logs],
@@ -80,13 +86,13 @@ class Validation:
         """One line for each main figure."""
         lines = []
         if voltage := self.voltage_error:
-            lines.append(tables.describe_rmse(voltage))
-        if timing := tables.describe_time_to_limit(self.logs):
+            lines.append(summary_tables.describe_rmse(voltage))
+        if timing := summary_tables.describe_time_to_limit(self.logs):
             lines.append(timing)
         if reserve := self.reserve_error:
             lines.append(
-                f"Reserve error on {tables.counted(reserve.count, 'flight')}, from the plan alone: "
-                + tables.describe_errors(reserve)
+                f"Reserve error on {summary_tables.counted(reserve.count, 'flight')}, "
+                "from the plan alone: " + summary_tables.describe_errors(reserve)
             )
         if self.margin:
             lines.append(f"The model's margin is {describe_check(self.margin)}")
@@ -95,11 +101,11 @@ class Validation:
     def summary_lines(self) -> list[str]:
         """Tables and then the headlines, as `ldecm validate` prints them."""
         shown = [
-            tables.log_table(self.logs, _rows_to_print(self.logs)),
-            tables.temperature_table(self.logs),
-            tables.flight_table(self.flights, _rows_to_print(self.flights)),
-            tables.flight_group_table(self.flights, is_power_mode=False),
-            tables.flight_group_table(self.flights, is_power_mode=True),
+            summary_tables.log_table(self.logs, _rows_to_print(self.logs)),
+            summary_tables.temperature_table(self.logs),
+            summary_tables.flight_table(self.flights, _rows_to_print(self.flights)),
+            summary_tables.flight_group_table(self.flights, is_power_mode=False),
+            summary_tables.flight_group_table(self.flights, is_power_mode=True),
         ]
         lines = [line for table in shown if table.rows for line in (*table.lines(), "")]
         return [*lines, *self.headlines()]
@@ -145,12 +151,12 @@ def _score(model: CellModel, item: Log | Flight) -> Sequence[LogScore | FlightSc
 def _gathered_notes(validation: Validation) -> list[str]:
     """Each remark once, with the first log that it concerns and the number of the others."""
     logs, flights = validation.logs, validation.flights
-    named_logs = list(zip(tables.short_names(logs), logs, strict=True))
+    named_logs = list(zip(summary_tables.short_names(logs), logs, strict=True))
     remarks = [(name, note) for name, score in named_logs for note in score.notes]
     remarks += [(score.flight.name, note) for score in flights for note in score.notes]
     concerned = defaultdict(list)
     for name, note in remarks:
-        concerned[tables.without_figures(note)].append((name, note))
+        concerned[summary_tables.without_figures(note)].append((name, note))
     notes = [
         f"{_first_of([name for name, _ in alike])}: {alike[0][1]}"
         + " (the figures are the first one's)" * any(note != alike[0][1] for _, note in alike)
@@ -169,7 +175,7 @@ def _gathered_notes(validation: Validation) -> list[str]:
 
 
 def _first_of(names: Sequence[str]) -> str:
-    return tables.printable(names[0]) + f" and {len(names) - 1} more" * (len(names) > 1)
+    return summary_tables.printable(names[0]) + f" and {len(names) - 1} more" * (len(names) > 1)
 
 
 def _rows_to_print(scores: Sequence[object]) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
 
-from ldecm.reference.cores import usable_cores
+from ldecm.reference.support.cpu_count import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ldecm.reference.identify.campaign import Campaign
-from ldecm.reference.identify.replay import Electrical, Replay
-from ldecm.reference.identify.residuals import LogError, estimate_noise
+from ldecm.reference.identify.checks.residuals import LogError, estimate_noise
+from ldecm.reference.identify.electrical import Electrical, Replay
+from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel, FittedLog, Noise, Origin, series_sha256
 from ldecm.reference.model.coverage import Coverage

@@ -4,19 +4,20 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
-from ldecm.reference.files import StrPath
-from ldecm.reference.identify import assembly, residuals
-from ldecm.reference.identify.campaign import Campaign, prepare
-from ldecm.reference.identify.collapse import rules_out_collapse
+from ldecm.reference.identify import assembly
+from ldecm.reference.identify.checks import residuals
+from ldecm.reference.identify.checks.collapse import rules_out_collapse
+from ldecm.reference.identify.electrical import Electrical, replay
 from ldecm.reference.identify.forms.degrees import check_choice
 from ldecm.reference.identify.forms.method import fit_form
-from ldecm.reference.identify.gauss_newton import fit_tables
-from ldecm.reference.identify.machinery import Machinery, machinery, part_of
+from ldecm.reference.identify.heat import fit_thermal
 from ldecm.reference.identify.options import FitOptions
-from ldecm.reference.identify.replay import Electrical, replay
-from ldecm.reference.identify.thermal import fit_thermal
+from ldecm.reference.identify.prepare.campaign import Campaign, prepare
+from ldecm.reference.identify.solver.gauss_newton import fit_tables
+from ldecm.reference.identify.solver.machinery import Machinery, machinery, part_of
 from ldecm.reference.logs import Log, read_logs
 from ldecm.reference.model.cell import CellModel, Origin
+from ldecm.reference.support.files import StrPath
 
 Progress = Callable[[float], None]
 LogSources = StrPath | Iterable[StrPath | Log]
@@ -93,7 +94,7 @@ def _fit_electrical(
         start = _fit_electrical(campaign, as_tables, depletion, tools, first_half)
         return fit_form(campaign, start, options, tools, part_of(progress, 0.5, 0.5))
     if options.method == "ipopt":
-        from ldecm.reference.identify.paper.method import fit_by_ipopt
+        from ldecm.reference.identify.ipopt.method import fit_by_ipopt
 
         return fit_by_ipopt(campaign, depletion, progress)
     return fit_tables(campaign, depletion, tools.kernel, tools.executor, progress)

@@ -6,21 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldecm.reference.errors import InputError
-from ldecm.reference.identify import assembly, priors, residuals
-from ldecm.reference.identify.campaign import Campaign, prepare_for
-from ldecm.reference.identify.fields import Bounds, Field, Link, Prior, lookup_matrix
+from ldecm.reference.identify import assembly
+from ldecm.reference.identify.checks import residuals
+from ldecm.reference.identify.electrical import Electrical, replay
 from ldecm.reference.identify.fitting import LogSources, gather
-from ldecm.reference.identify.machinery import Machinery, machinery
-from ldecm.reference.identify.optimiser import minimise
-from ldecm.reference.identify.problem import Problem
-from ldecm.reference.identify.replay import Electrical, replay
-from ldecm.reference.identify.shifts import Shifts
-from ldecm.reference.identify.unknowns import Unknowns
-from ldecm.reference.identify.weights import weigh
+from ldecm.reference.identify.prepare.campaign import Campaign, prepare_for
+from ldecm.reference.identify.solver import priors
+from ldecm.reference.identify.solver.fields import Bounds, Field, Link, Prior, lookup_matrix
+from ldecm.reference.identify.solver.machinery import Machinery, machinery
+from ldecm.reference.identify.solver.optimiser import minimise
+from ldecm.reference.identify.solver.problem import Problem
+from ldecm.reference.identify.solver.shifts import Shifts
+from ldecm.reference.identify.solver.unknowns import Unknowns
+from ldecm.reference.identify.solver.weights import weigh
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.maps import Tables
+from ldecm.reference.support.errors import InputError
 
 # How far the logarithm of an entry is expected to move, and the most that it may.
 _CHANGE_SD, _LARGEST_CHANGE = 0.08, 1.5

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ldecm.reference import logs
-from ldecm.reference.errors import CheckError, InputError
-from ldecm.reference.files import StrPath, write_folder
-from ldecm.reference.jobs import Batch, Progress, run_jobs
 from ldecm.reference.lab.flight_files import flown_files
 from ldecm.reference.lab.flight_plans import PlannedFlight
 from ldecm.reference.lab.physics import SOLVER_SETTINGS, Physics, SimulatedCell
 from ldecm.reference.lab.schedule import CellTest, Ratings, Schedule, Step
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.workers import Job, Product
+from ldecm.reference.support.errors import CheckError, InputError
+from ldecm.reference.support.files import StrPath, write_folder
+from ldecm.reference.support.jobs import Batch, Progress, run_jobs
+from ldecm.reference.support.workers import Job, Product
 
 _HEADER = (
     logs.TIME,

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath, write_folder
-from ldecm.reference.lab import campaign, flight_plans
-from ldecm.reference.lab.budget import Candidates
+from ldecm.reference.lab import flight_plans, paper_campaign
 from ldecm.reference.lab.flight_files import planned_files
 from ldecm.reference.lab.flight_plans import PlannedFlight
 from ldecm.reference.lab.generic_cell import generic_cell
 from ldecm.reference.lab.schedule import CellTest, Ratings, Schedule
 from ldecm.reference.lab.schedule_file import pybamm_steps_text, schedule_text
+from ldecm.reference.lab.selection import Candidates
 from ldecm.reference.model.cell import CellModel
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath, write_folder
 
 _FLIGHTS_TO_PLAN_FOR = 100
 
@@ -34,11 +34,11 @@ class Scope:
 
     ratings: Ratings
     temperatures_c: Sequence[float] | None = None
-    max_rate: float = campaign.PAPER_MAX_RATE
+    max_rate: float = paper_campaign.PAPER_MAX_RATE
     hover_power_w: float | None = None
 
     def tests(self) -> list[CellTest]:
-        return campaign.campaign_tests(self.ratings, self._chambers_c, self.max_rate)
+        return paper_campaign.campaign_tests(self.ratings, self._chambers_c, self.max_rate)
 
     def flights(self, count: int, seed: int) -> list[PlannedFlight]:
         hover_w = self.hover_power_w
@@ -57,7 +57,7 @@ class Scope:
 
     @property
     def _chambers_c(self) -> Sequence[float]:
-        return self.temperatures_c or campaign.default_temperatures_c(self.ratings)
+        return self.temperatures_c or paper_campaign.default_temperatures_c(self.ratings)
 
 
 def design_campaign(
@@ -83,9 +83,11 @@ def design_campaign(
         with threadpool_limits(1):
             chosen, relative_error = scope.candidates(model).within(budget_h, cells)
         tests = [test for test in tests if test in chosen]
-        if all(test.kind != campaign.OCV for test in tests):
+        if all(test.kind != paper_campaign.OCV for test in tests):
             notes.append("the budget leaves no room for a slow OCV test, so SOC will be less sure")
-    return Design(campaign.share_among_cells(tests, ratings, cells), planned, relative_error, notes)
+    return Design(
+        paper_campaign.share_among_cells(tests, ratings, cells), planned, relative_error, notes
+    )
 
 
 def write_design(design: Design, folder: StrPath) -> None:

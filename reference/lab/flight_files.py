@@ -5,12 +5,12 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath
 from ldecm.reference.lab.flight_plans import PlannedFlight
 from ldecm.reference.lab.schedule import Ratings
 from ldecm.reference.lab.sheet import Row, read_sheet, sheet_text
 from ldecm.reference.logs import read_plan
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath
 
 INDEX = "flights.csv"
 _RATINGS = tuple(field.name for field in fields(Ratings))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.lab.schedule import Ratings
 from ldecm.reference.logs import Phase
+from ldecm.reference.support.errors import InputError
 
 # Each variant's factor on power after its fault, and whether that comes at take-off.
 # Hover power grows as one over the root of the disc area, so losing one rotor of six costs a tenth,

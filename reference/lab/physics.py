@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ldecm.reference.errors import CheckError, InputError
 from ldecm.reference.lab.schedule import Ratings, Step
 from ldecm.reference.model.arithmetic import Array
+from ldecm.reference.support.errors import CheckError, InputError
 
 MODELS = ("DFN", "SPMe")
 DEFAULT_PARAMETER_SET = "Chen2020"

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from ldecm.reference.errors import InputError
+from ldecm.reference.support.errors import InputError
 
 INTERRUPT_EVERY_S = 5.0
 INTERRUPT_S = 0.2

@@ -7,8 +7,6 @@ from dataclasses import astuple
 
 import numpy as np
 
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath
 from ldecm.reference.lab.schedule import (
     INTERRUPT_EVERY_S,
     INTERRUPT_S,
@@ -22,6 +20,8 @@ from ldecm.reference.lab.schedule import (
     cycler_hours,
 )
 from ldecm.reference.lab.sheet import Row, read_sheet, sheet_text
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath
 
 _TEST, _CELL, _ACTION, _KIND = "Test", "Cell", "Action", "Kind"
 _SETPOINTS: dict[Control, str] = {

@@ -15,7 +15,7 @@ from ldecm.reference.model import equations, stepper
 from ldecm.reference.model.arithmetic import ARRAYS, Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import SECONDS_PER_HOUR, Parameters, State
-from ldecm.reference.model.reserve import cell_headroom
+from ldecm.reference.model.predict.reserve import cell_headroom
 
 _STATES = len(State._fields) + 1
 _TEMPERATURE, _CURRENT, _VOLTAGE = _STATES - 1, _STATES, _STATES

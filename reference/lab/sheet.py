@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NoReturn
 
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath, read_text
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath, read_text
 
 # Safe as a file name on any system, and not a formula to a spreadsheet.
 _NAME = re.compile(r"\w[\w .+-]{0,99}(?<![ .])")

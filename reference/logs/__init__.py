@@ -6,9 +6,7 @@ The table libraries load with the first log, so that a job that needs only a pla
 import os
 from collections.abc import Callable, Iterable
 
-from ldecm.reference.files import StrPath
-from ldecm.reference.logs import flights
-from ldecm.reference.logs.bdf import (
+from ldecm.reference.logs.formats.bdf import (
     AMBIENT_TEMPERATURE,
     CURRENT,
     NET_CAPACITY,
@@ -19,10 +17,12 @@ from ldecm.reference.logs.bdf import (
     write_bdf,
     write_log,
 )
-from ldecm.reference.logs.flights import is_flights_folder
 from ldecm.reference.logs.log import Flight, Log, LogSet, Phase, Plan, Profile
 from ldecm.reference.logs.options import ReadOptions
-from ldecm.reference.logs.plans import read_plan
+from ldecm.reference.logs.plans import flights
+from ldecm.reference.logs.plans.flights import is_flights_folder
+from ldecm.reference.logs.plans.plan_file import read_plan
+from ldecm.reference.support.files import StrPath
 
 __all__ = [
     "AMBIENT_TEMPERATURE",

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath
-from ldecm.reference.logs.layout import NotALogError
+from ldecm.reference.logs.columns.layout import NotALogError
 from ldecm.reference.logs.log import Log, LogSet, Series
 from ldecm.reference.logs.options import ReadOptions, options_for
 from ldecm.reference.logs.reader import read_log
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath
 
 _LOG_SUFFIXES = {".csv", ".tsv", ".xlsx", ".mat", ".mpt", ".nda", ".ndax", ".parquet"}
 # Text in these may show a log's header without being a log.

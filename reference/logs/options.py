@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import PurePath
 from typing import Any
 
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import StrPath, read_text
-from ldecm.reference.logs import units
-from ldecm.reference.logs.numbers import parse_number
+from ldecm.reference.logs.columns.numbers import parse_number
+from ldecm.reference.logs.signals import units
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath, read_text
 
 DISCHARGE_NEGATIVE = "discharge-negative"
 DISCHARGE_POSITIVE = "discharge-positive"

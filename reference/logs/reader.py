@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ldecm.reference.files import StrPath
-from ldecm.reference.logs import counter, scales, scan, sign, units
-from ldecm.reference.logs.clock import repair_clock
-from ldecm.reference.logs.columns import Column, missing_column, only_best
-from ldecm.reference.logs.containers import open_table
-from ldecm.reference.logs.layout import CLOCK_ROLES
+from ldecm.reference.logs.clock.repair import repair_clock
+from ldecm.reference.logs.clock.time_scale import time_in_seconds
+from ldecm.reference.logs.columns.labels import Column, missing_column, only_best
+from ldecm.reference.logs.columns.layout import CLOCK_ROLES
+from ldecm.reference.logs.columns.records import Records
+from ldecm.reference.logs.formats import open_table
+from ldecm.reference.logs.formats.table import Table
 from ldecm.reference.logs.log import Log, Profile, Series
 from ldecm.reference.logs.options import ReadOptions, options_for
-from ldecm.reference.logs.records import Records
-from ldecm.reference.logs.table import Table
-from ldecm.reference.logs.temperature import temperatures_c
-from ldecm.reference.logs.time_scale import time_in_seconds
+from ldecm.reference.logs.signals import counter, sampling, scales, sign, units
+from ldecm.reference.logs.signals.temperature import temperatures_c
+from ldecm.reference.support.files import StrPath
 
 _HIGHEST_CELL_V = 6.0
 # No measurement comes near this, and sums of products of smaller numbers cannot overflow.
@@ -112,7 +112,7 @@ def _signals(
     records: Records, time: Column, load: Column, voltage: Column | None, is_log: bool
 ) -> _Signals:
     for column in (time, load):
-        if scan.peak(records.values[column]) > _ABSURD and column.role != "date":
+        if sampling.peak(records.values[column]) > _ABSURD and column.role != "date":
             records.drop(
                 np.abs(records.values[column]) > _ABSURD, f"{column.label!r} is out of all range"
             )
@@ -134,7 +134,7 @@ def _signals(
 def _settle_voltage(records: Records, column: Column, is_log: bool) -> None:
     unit = scales.voltage_unit(records, column)
     voltage_v = records.values[column] = units.to_base(records.values[column], "voltage", unit)
-    usual_v = scan.middle(scan.sample(voltage_v))
+    usual_v = sampling.middle(sampling.sample(voltage_v))
     low_v, high_v = voltage_v.min(), voltage_v.max()
     limit_v = max(2 * _HIGHEST_CELL_V, 3 * abs(usual_v))
     if is_log and max(high_v, -low_v) > limit_v:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.model.coverage import Coverage
 from ldecm.reference.model.equations import Ageing, Depletion, Parameters, aged
 from ldecm.reference.model.maps import OpenCircuit, ParameterMap
 from ldecm.reference.model.thermal import Thermal
+from ldecm.reference.support.errors import InputError
 
 # A cell fresh off the charger rests a little above the curve's top; further out, it is a mistake.
 _REST_VOLTAGE_SLACK_V = 0.06

@@ -5,7 +5,7 @@ import pytest
 
 from ldecm.reference.logs import CURRENT, SURFACE_TEMPERATURE, TIME, VOLTAGE, write_bdf
 from ldecm.reference.model.equations import State
-from ldecm.reference.model.model_file import save_model
+from ldecm.reference.model.file.model_file import save_model
 from ldecm.reference.model.simulation import play_current
 from tests.codegen.modules import small_model
 

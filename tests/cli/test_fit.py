@@ -55,7 +55,7 @@ def test_an_interrupt_leaves_the_earlier_model_whole(ldecm, logs, tmp_path, monk
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("ldecm.reference.identify.optimiser._descend", interrupt)
+    monkeypatch.setattr("ldecm.reference.identify.solver.optimiser._descend", interrupt)
     (tmp_path / "cell.json").write_text("earlier")
     assert ldecm("fit", logs, "-o", tmp_path / "cell.json").exit_code == 130
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from ldecm.reference.model.model_file import save_model
+from ldecm.reference.model.file.model_file import save_model
 from tests.codegen.modules import small_model
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from ldecm.reference.model.model_file import save_model
+from ldecm.reference.model.file.model_file import save_model
 from tests.codegen.modules import small_model
 
 START = ("--soc", 0.5, "--temperature", 25)

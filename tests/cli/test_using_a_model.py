@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ldecm.reference.logs import read_log, write_log
-from ldecm.reference.model.model_file import load_model, save_model
+from ldecm.reference.model.file.model_file import load_model, save_model
 from tests.models import known_model
 from tests.reference.assess.measurements import PLAN_HEADER, drawn_flight, drawn_log, write_flights
 

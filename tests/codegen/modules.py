@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ldecm.codegen.folder.generator import generate
-from ldecm.codegen.folder.record import load_record
+from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.record import load_record
 from ldecm.codegen.targets.host import HostModule
 from ldecm.reference.model.cell import Limits, Margin
 from ldecm.reference.model.maps import Tables

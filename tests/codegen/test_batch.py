@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from ldecm.codegen import batch
-from ldecm.reference.errors import InputError
+from ldecm.reference.api.predict import reserve
 from ldecm.reference.logs import Phase, Plan
 from ldecm.reference.model.cell import Margin
 from ldecm.reference.model.equations import Ageing
-from ldecm.reference.predict import reserve
+from ldecm.reference.support.errors import InputError
 from tests.models import known_model
 
 MODEL = replace(

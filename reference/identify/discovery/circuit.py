@@ -9,7 +9,7 @@ from ldecm.reference.identify.discovery.growth import Drive, Growth
 from ldecm.reference.identify.discovery.library import TERMS, Subset
 from ldecm.reference.identify.discovery.rest_curve import STRETCHES, RestCurve
 from ldecm.reference.identify.discovery.traces import Traces
-from ldecm.reference.identify.recurrence import recur
+from ldecm.reference.identify.solver.recurrence import recur
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.scan import scan
 

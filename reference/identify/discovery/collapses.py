@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldecm.reference.errors import InputError
-from ldecm.reference.identify import sufficiency
-from ldecm.reference.identify.campaign import cut_logs
-from ldecm.reference.identify.denoise import inflection_s, noise_level
+from ldecm.reference.identify.checks import sufficiency
+from ldecm.reference.identify.ipopt.interrupts import without_interrupts
 from ldecm.reference.identify.options import FitOptions
-from ldecm.reference.identify.paper.interrupts import without_interrupts
-from ldecm.reference.identify.pieces import Piece, rough_capacity_ah
-from ldecm.reference.identify.starts import find_start
-from ldecm.reference.identify.survey import (
+from ldecm.reference.identify.prepare.campaign import cut_logs
+from ldecm.reference.identify.prepare.denoise import inflection_s, noise_level
+from ldecm.reference.identify.prepare.pieces import Piece, rough_capacity_ah
+from ldecm.reference.identify.prepare.starts import find_start
+from ldecm.reference.identify.prepare.survey import (
     OCV_SOC,
     Survey,
     fall_ah,
@@ -25,6 +24,7 @@ from ldecm.reference.identify.survey import (
 )
 from ldecm.reference.logs.log import Log
 from ldecm.reference.model.arithmetic import Array
+from ldecm.reference.support.errors import InputError
 
 # Below this, any cell's voltage falls ever faster, the sooner the higher the load.
 EMPTYING_SOC = 0.2

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ldecm.reference.identify.denoise import noise_level, total_variation
 from ldecm.reference.identify.discovery.circuit import Circuit
 from ldecm.reference.identify.discovery.growth import variables
 from ldecm.reference.identify.discovery.library import (
@@ -15,6 +14,7 @@ from ldecm.reference.identify.discovery.library import (
     evaluate,
 )
 from ldecm.reference.identify.discovery.refine import Fit, Judge, Linearised, with_law
+from ldecm.reference.identify.prepare.denoise import noise_level, total_variation
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.grid import Indices
 

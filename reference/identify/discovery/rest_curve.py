@@ -8,7 +8,7 @@ import numpy as np
 
 from ldecm.reference.identify.discovery.collapses import EMPTYING_SOC, Screening
 from ldecm.reference.identify.discovery.traces import Traces
-from ldecm.reference.identify.survey import OCV_SOC
+from ldecm.reference.identify.prepare.survey import OCV_SOC
 from ldecm.reference.model.arithmetic import Array
 
 STRETCHES = 56

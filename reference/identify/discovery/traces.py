@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ldecm.reference.identify.discovery.collapses import Screening, Test
-from ldecm.reference.identify.fields import thinned
-from ldecm.reference.identify.pieces import Piece
+from ldecm.reference.identify.prepare.pieces import Piece
+from ldecm.reference.identify.solver.fields import thinned
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
 from ldecm.reference.model.grid import Indices

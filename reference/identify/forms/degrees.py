@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.model.equations import Parameters
 from ldecm.reference.model.forms import MOST_DEGREE
 from ldecm.reference.model.grid import Indices
+from ldecm.reference.support.errors import InputError
 
 DEFAULT_DEGREE = 4
 # The squares in a numerator and in a denominator.

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from ldecm.reference.identify.assembly import rounded
-from ldecm.reference.identify.campaign import Campaign
-from ldecm.reference.identify.fields import lookup_matrix, node_positions
+from ldecm.reference.identify.electrical import Electrical
 from ldecm.reference.identify.forms import degrees
 from ldecm.reference.identify.forms.objective import FormObjective
 from ldecm.reference.identify.forms.regularisation import Regularisation
 from ldecm.reference.identify.forms.squares import Squares
-from ldecm.reference.identify.machinery import Machinery
-from ldecm.reference.identify.optimiser import minimise
 from ldecm.reference.identify.options import FitOptions
-from ldecm.reference.identify.replay import Electrical
+from ldecm.reference.identify.prepare.campaign import Campaign
+from ldecm.reference.identify.solver.fields import lookup_matrix, node_positions
+from ldecm.reference.identify.solver.machinery import Machinery
+from ldecm.reference.identify.solver.optimiser import minimise
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import Parameters
 from ldecm.reference.model.forms import Form, monomials

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldecm.reference.identify.campaign import Campaign
+from ldecm.reference.identify.electrical import Electrical
 from ldecm.reference.identify.forms.regularisation import Regularisation
-from ldecm.reference.identify.machinery import Machinery
-from ldecm.reference.identify.recurrence import recur
-from ldecm.reference.identify.replay import Electrical
-from ldecm.reference.identify.step_function import INPUTS, STATES
-from ldecm.reference.identify.weights import weigh
+from ldecm.reference.identify.prepare.campaign import Campaign
+from ldecm.reference.identify.solver.machinery import Machinery
+from ldecm.reference.identify.solver.recurrence import recur
+from ldecm.reference.identify.solver.step_function import INPUTS, STATES
+from ldecm.reference.identify.solver.weights import weigh
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.grid import Indices
 

@@ -15,8 +15,8 @@ from ldecm.reference.lab.physics import import_pybamm
 from ldecm.reference.model import stepper
 from ldecm.reference.model.cell import FittedLog, Origin
 from ldecm.reference.model.equations import Ageing, Parameters, State
-from ldecm.reference.model.model_file import save_model
-from ldecm.reference.model.reserve import predict_reserve
+from ldecm.reference.model.file.model_file import save_model
+from ldecm.reference.model.predict.reserve import predict_reserve
 from ldecm.reference.model.simulation import play
 from tests.models import known_model, models
 

@@ -2,7 +2,7 @@ import subprocess
 
 import pytest
 
-from ldecm.codegen.folder.generator import generate
+from ldecm.codegen.emit.generator import generate
 from tests.models import known_model
 
 

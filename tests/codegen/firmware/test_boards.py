@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldecm.codegen.firmware.boards import find_board
-from ldecm.reference.errors import InputError
+from ldecm.reference.support.errors import InputError
 from tests.codegen.firmware.board_files import board_like
 
 BMS = "libresolar-bms-5s50-sc"

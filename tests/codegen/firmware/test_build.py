@@ -8,9 +8,9 @@ import unicorn
 from elftools.elf.elffile import ELFFile
 from intelhex import IntelHex
 
+from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.firmware.boards import find_board
 from ldecm.codegen.firmware.image import boot_rom_crc, link_image
-from ldecm.codegen.folder.generator import generate
 from tests.codegen.firmware.board_files import board_like
 from tests.codegen.firmware.simulated_chip import FLASH, RAM, RAM_BYTES, Chip
 from tests.models import known_model

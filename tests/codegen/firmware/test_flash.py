@@ -11,7 +11,7 @@ from ldecm.codegen.firmware import servers
 from ldecm.codegen.firmware.boards import find_board
 from ldecm.codegen.firmware.image import link_image
 from ldecm.codegen.firmware.loader import run_image
-from ldecm.reference.errors import CheckError, InputError
+from ldecm.reference.support.errors import CheckError, InputError
 from tests.codegen.firmware.board_files import board_like
 
 BMS = "libresolar-bms-8s50-ic"

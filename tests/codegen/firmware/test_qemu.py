@@ -11,7 +11,7 @@ from ldecm.codegen.firmware import image, loader
 from ldecm.codegen.firmware.boards import find_board, list_boards
 from ldecm.codegen.firmware.qemu import run_program
 from ldecm.codegen.firmware.servers import choose_server
-from ldecm.reference.errors import CheckError
+from ldecm.reference.support.errors import CheckError
 
 pytestmark = pytest.mark.proof
 

@@ -10,9 +10,9 @@ from scipy.signal import lfilter
 
 from ldecm.codegen.targets.host import HostModule
 from ldecm.reference.model.equations import Ageing, State
-from ldecm.reference.model.estimator import Estimator, Verdict
+from ldecm.reference.model.estimate.estimator import Estimator, Verdict
 from ldecm.reference.model.maps import OpenCircuit
-from ldecm.reference.model.reserve import predict_reserve
+from ldecm.reference.model.predict.reserve import predict_reserve
 from ldecm.reference.model.simulation import play_current
 from tests.codegen.modules import generated, small_model
 

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import pytest
 
-from ldecm.codegen.folder.generator import generate
-from ldecm.codegen.folder.record import OPTIONAL_PARTS, load_record
-from ldecm.codegen.proof.verifier import verify
-from ldecm.reference.errors import InputError
+from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.record import OPTIONAL_PARTS, load_record
+from ldecm.codegen.verification.verifier import verify
+from ldecm.reference.support.errors import InputError
 from tests.codegen.modules import STRICT, run
 from tests.reference.model.drawn_forms import form_model
 

@@ -5,15 +5,15 @@ import pytest
 
 from benchmarks.pack import pack_costs
 from benchmarks.power_limit import BUDGET, compare, instructions, random_starts
+from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.record import OPTIONAL_PARTS, load_record
 from ldecm.codegen.firmware.boards import find_board
 from ldecm.codegen.firmware.qemu import run_program
-from ldecm.codegen.folder.generator import generate
-from ldecm.codegen.folder.record import OPTIONAL_PARTS, load_record
-from ldecm.codegen.proof.verifier import Verification, measure
 from ldecm.codegen.targets.compilers import cross_compiler
 from ldecm.codegen.targets.cores import find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.targets.host import HostModule
+from ldecm.codegen.verification.verifier import Verification, measure
 from tests.codegen.modules import STRICT, Cell, generated, model_with_everything, run, small_model
 from tests.models import known_model
 

@@ -12,7 +12,7 @@ from ldecm.codegen.targets.host import LIMIT_NAMES, HostModule
 from ldecm.codegen.twin.stepper import Status
 from ldecm.reference.model.cell import Limits
 from ldecm.reference.model.equations import State
-from ldecm.reference.model.reserve import predict_reserve
+from ldecm.reference.model.predict.reserve import predict_reserve
 from tests.codegen.modules import Cell, model_with_everything, small_model
 
 MODEL = model_with_everything()

@@ -9,8 +9,8 @@ from ldecm.codegen.quantise.axes import Axis
 from ldecm.codegen.quantise.blueprint import make_blueprint
 from ldecm.codegen.twin import runtime
 from ldecm.codegen.twin.lookup import locate
-from ldecm.reference.errors import InputError
 from ldecm.reference.model.maps import Tables
+from ldecm.reference.support.errors import InputError
 from tests.codegen.modules import model_with_everything, small_model
 
 rising = st.one_of(

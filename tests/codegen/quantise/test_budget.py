@@ -4,11 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ldecm.codegen.folder.generator import generate
-from ldecm.codegen.folder.record import load_record
+from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.record import load_record
 from ldecm.codegen.quantise.loss import Probes
-from ldecm.reference.errors import InputError
 from ldecm.reference.model.maps import Tables
+from ldecm.reference.support.errors import InputError
 from tests.models import known_model
 
 

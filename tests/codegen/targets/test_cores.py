@@ -2,13 +2,13 @@ import shutil
 
 import pytest
 
-from ldecm.codegen.folder.generator import generate
-from ldecm.codegen.folder.record import OPTIONAL_PARTS
-from ldecm.codegen.proof.verifier import Script, verify
+from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.record import OPTIONAL_PARTS
 from ldecm.codegen.targets.compilers import cross_compiler
 from ldecm.codegen.targets.cores import CORES, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
-from ldecm.reference.errors import InputError
+from ldecm.codegen.verification.verifier import Script, verify
+from ldecm.reference.support.errors import InputError
 from tests.codegen.modules import STRICT, generated, model_with_everything, run, small_model
 from tests.models import known_model
 

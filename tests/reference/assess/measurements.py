@@ -4,7 +4,7 @@ import numpy as np
 
 from ldecm.reference.logs import Flight, Log, Phase, Plan, write_log
 from ldecm.reference.model.equations import State
-from ldecm.reference.model.reserve import predict_reserve
+from ldecm.reference.model.predict.reserve import predict_reserve
 from ldecm.reference.model.simulation import play, play_current
 
 PLAN_HEADER = "Phase,Duration / s,Power / W\n"

@@ -3,14 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ldecm.reference.assess.groups import chamber_settings_c
-from ldecm.reference.assess.log_score import score_log
-from ldecm.reference.assess.replay import rows_of
-from ldecm.reference.errors import InputError
+from ldecm.reference.assess.scores.log_score import score_log
+from ldecm.reference.assess.scores.replay import rows_of
+from ldecm.reference.assess.scores.score_groups import chamber_settings_c
 from ldecm.reference.logs import Log, read_log
 from ldecm.reference.model.cell import FittedLog, Origin, series_sha256
 from ldecm.reference.model.equations import Ageing, State
 from ldecm.reference.model.simulation import play_current
+from ldecm.reference.support.errors import InputError
 from tests.models import known_model
 from tests.reference.assess.measurements import drawn_log
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from ldecm.reference.assess.margin import calibrate_margin, check_margin, flights_needed
-from ldecm.reference.errors import InputError
 from ldecm.reference.model.cell import Margin
+from ldecm.reference.support.errors import InputError
 
 
 def scores(predicted_s, true_s):

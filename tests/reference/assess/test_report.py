@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from ldecm.reference.assess import model_charts, style
-from ldecm.reference.assess.flight_picture import plot_flights
-from ldecm.reference.assess.holes import hull_room, next_tests
-from ldecm.reference.assess.report import write_report
+from ldecm.reference.assess.plots import model_charts, style
+from ldecm.reference.assess.plots.flight_picture import plot_flights
+from ldecm.reference.assess.report.page import write_report
+from ldecm.reference.assess.report.verdict import judge
+from ldecm.reference.assess.scores.data_gaps import hull_room, next_tests
 from ldecm.reference.assess.validation import validate
-from ldecm.reference.assess.verdict import judge
 from ldecm.reference.model.cell import FittedLog, Margin, Origin, series_sha256
 from ldecm.reference.model.coverage import Coverage
 from ldecm.reference.model.equations import Ageing

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ldecm.reference.api.predict import reserve
 from ldecm.reference.assess import workers
-from ldecm.reference.assess.flight_score import score_flight
+from ldecm.reference.assess.scores.flight_score import score_flight
 from ldecm.reference.assess.validation import validate
-from ldecm.reference.errors import InputError
 from ldecm.reference.logs import write_log
 from ldecm.reference.model.equations import Ageing
-from ldecm.reference.predict import reserve
+from ldecm.reference.support.errors import InputError
 from tests.models import known_model
 from tests.reference.assess.measurements import drawn_flight, drawn_log, write_flights
 

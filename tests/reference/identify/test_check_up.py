@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from ldecm.reference.identify.check_up import estimate_ageing
+from ldecm.reference.identify.ageing.check_up import estimate_ageing
 from ldecm.reference.model.equations import Ageing
 from tests.reference.identify.synthetic import TRUTH, drawn_log
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ldecm.reference.identify.denoise import inflection_s, noise_level, total_variation
+from ldecm.reference.identify.prepare.denoise import inflection_s, noise_level, total_variation
 
 
 def noisy(values, sigma, seed=1):

@@ -3,14 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ldecm.reference.errors import CheckError, InputError
-from ldecm.reference.identify import gauss_newton
 from ldecm.reference.identify.fitting import fit
 from ldecm.reference.identify.options import FitOptions
+from ldecm.reference.identify.solver import gauss_newton
 from ldecm.reference.model.equations import Ageing, State
-from ldecm.reference.model.model_file import model_from_text, model_to_text
-from ldecm.reference.model.reserve import predict_reserve
+from ldecm.reference.model.file.model_file import model_from_text, model_to_text
+from ldecm.reference.model.predict.reserve import predict_reserve
 from ldecm.reference.model.simulation import play
+from ldecm.reference.support.errors import CheckError, InputError
 from tests.models import known_model
 from tests.reference.identify.synthetic import (
     LIMITS,

@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from ldecm.reference.identify import gauss_newton
-from ldecm.reference.identify.campaign import prepare
-from ldecm.reference.identify.interpreted_kernel import InterpretedKernel
-from ldecm.reference.identify.kernel import compiled_kernel
 from ldecm.reference.identify.options import FitOptions
-from ldecm.reference.identify.problem import Problem
-from ldecm.reference.identify.weights import weigh
+from ldecm.reference.identify.prepare.campaign import prepare
+from ldecm.reference.identify.solver import gauss_newton
+from ldecm.reference.identify.solver.interpreted_kernel import InterpretedKernel
+from ldecm.reference.identify.solver.kernel import compiled_kernel
+from ldecm.reference.identify.solver.problem import Problem
+from ldecm.reference.identify.solver.weights import weigh
 from tests.reference.identify.synthetic import LIMITS, campaign
 
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldecm.reference.identify.axes import table_axes
-from ldecm.reference.identify.pieces import cut
-from ldecm.reference.identify.rows import resample
+from ldecm.reference.identify.prepare.pieces import cut
+from ldecm.reference.identify.prepare.rows import resample
+from ldecm.reference.identify.prepare.table_axes import table_axes
 from ldecm.reference.logs import Log
 from ldecm.reference.model.equations import Ageing
 

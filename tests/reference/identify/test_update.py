@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.identify.update import update
 from ldecm.reference.model.cell import Margin
+from ldecm.reference.support.errors import InputError
 from tests.models import known_model
 from tests.reference.identify.synthetic import TRUTH, drawn_log
 

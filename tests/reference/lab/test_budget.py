@@ -7,15 +7,15 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from ldecm.reference.lab import sensitivity
-from ldecm.reference.lab.budget import Candidates
-from ldecm.reference.lab.campaign import campaign_tests
 from ldecm.reference.lab.flight_plans import plan_flights
 from ldecm.reference.lab.generic_cell import generic_cell
+from ldecm.reference.lab.paper_campaign import campaign_tests
 from ldecm.reference.lab.schedule import Ratings, Step
+from ldecm.reference.lab.selection import Candidates
 from ldecm.reference.model.cell import Limits
 from ldecm.reference.model.equations import Parameters, State
-from ldecm.reference.model.model_file import save_model
-from ldecm.reference.model.reserve import predict_reserve
+from ldecm.reference.model.file.model_file import save_model
+from ldecm.reference.model.predict.reserve import predict_reserve
 from tests.models import known_model
 
 RATINGS = Ratings(38.0, 2.75, 4.2, 65.0)

@@ -8,16 +8,16 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from ldecm.reference.errors import InputError
-from ldecm.reference.files import write_folder
-from ldecm.reference.lab.campaign import campaign_tests
 from ldecm.reference.lab.cycler import cycle_flights, cycle_schedule
 from ldecm.reference.lab.flight_files import planned_files
 from ldecm.reference.lab.flight_plans import plan_flights
+from ldecm.reference.lab.paper_campaign import campaign_tests
 from ldecm.reference.lab.physics import Physics, import_pybamm
 from ldecm.reference.lab.schedule import CellTest, Ratings, Schedule, Step
 from ldecm.reference.lab.schedule_file import pybamm_steps_text, schedule_text
 from ldecm.reference.logs import Phase, read_flights, read_log, read_logs
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import write_folder
 
 RATINGS = Ratings(5.0, 2.75, 4.2, 65.0)
 TESTS = {test.name: test for test in campaign_tests(RATINGS, (15, 55), 8.0)}

@@ -5,12 +5,12 @@ from collections import Counter
 
 import pytest
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.lab.design import Scope, design_campaign
 from ldecm.reference.lab.flight_files import read_planned_flights
 from ldecm.reference.lab.flight_plans import VARIANTS
 from ldecm.reference.lab.schedule import CellTest, Ratings, Step, cycler_hours
 from ldecm.reference.lab.schedule_file import read_schedule, schedule_text
+from ldecm.reference.support.errors import InputError
 
 RATINGS = Ratings(38.0, 2.75, 4.2, 65.0)
 FLAGS = ("--capacity", 38, "--v-min", 2.75, "--v-max", 4.2, "--t-max", 65)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.logs import ReadOptions, read_log
+from ldecm.reference.support.errors import InputError
 
 BDF = ("Test Time / s", "Current / A", "Voltage / V", "Surface Temperature / degC")
 

@@ -4,8 +4,8 @@ import pytest
 import xlsxwriter
 from scipy.io import savemat
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.logs import ReadOptions, read_log, read_plan, write_log
+from ldecm.reference.support.errors import InputError
 from tests.reference.logs.samples import (
     BDF,
     CHARGE,

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 import xlsxwriter
 
-from ldecm.reference.errors import InputError
-from ldecm.reference.logs import limits, read_log
+from ldecm.reference.logs import read_log
+from ldecm.reference.logs.formats import size_limits
+from ldecm.reference.support.errors import InputError
 from tests.reference.logs.samples import (
     BDF,
     CURRENT,
@@ -128,12 +129,12 @@ def test_columns_can_be_named_or_numbered(tmp_path):
 )
 def test_limits(tmp_path, monkeypatch, limit, content, cause):
     assert_is_the_test(read(tmp_path, content))
-    monkeypatch.setattr(limits, limit, 200)
+    monkeypatch.setattr(size_limits, limit, 200)
     assert cause in refusal(tmp_path, content)
 
 
 def test_a_zip_bomb_is_refused_by_its_directory(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr(size_limits, "UNPACKED_BYTES", 2**20)
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", bytes(2**21))
     with pytest.raises(InputError, match="unpacked size is over the limit of 1 MiB"):

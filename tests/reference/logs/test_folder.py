@@ -2,9 +2,9 @@ import os
 
 import pytest
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.logs import ReadOptions, read_logs
 from ldecm.reference.logs.options import load_options
+from ldecm.reference.support.errors import InputError
 from tests.reference.logs.samples import CURRENT, TEMPERATURE, VOLTAGE, bdf, lines_of, save
 
 LINES = lines_of(bdf())

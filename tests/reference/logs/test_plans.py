@@ -4,8 +4,8 @@ import unicodedata
 
 import pytest
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.logs import ReadOptions, is_flights_folder, read_flights, read_plan
+from ldecm.reference.support.errors import InputError
 from tests.reference.logs.samples import bdf, save
 from tests.reference.notes import said
 

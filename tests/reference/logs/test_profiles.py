@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.logs import ReadOptions, read_profile
+from ldecm.reference.support.errors import InputError
 from tests.reference.logs.samples import CURRENT, TIME, VOLTAGE, bdf, save
 from tests.reference.notes import said
 

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.logs import ReadOptions, read_flights, read_log, read_plan, read_profile
-from ldecm.reference.logs.containers import delimited
+from ldecm.reference.logs.formats import delimited
+from ldecm.reference.support.errors import InputError
 from tests.reference.logs.samples import CHARGE, STATE, STEP, TIME, bdf, lines_of, save, stamps
 from tests.reference.logs.test_families import EXPORTS
 

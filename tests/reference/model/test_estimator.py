@@ -4,12 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.model import equations
 from ldecm.reference.model.equations import Parameters, State
-from ldecm.reference.model.estimator import Estimator, Verdict
-from ldecm.reference.model.jacobian import Jacobian
+from ldecm.reference.model.estimate.estimator import Estimator, Verdict
+from ldecm.reference.model.estimate.jacobian import Jacobian
 from ldecm.reference.model.simulation import play_current
+from ldecm.reference.support.errors import InputError
 from tests.models import known_model
 
 MODEL = known_model(soc_knots=6, temperatures_c=(10, 25, 45))

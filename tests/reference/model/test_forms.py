@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ldecm.reference.errors import InputError
+from ldecm.reference.model.file.model_file import load_model, model_to_text
 from ldecm.reference.model.forms import Form
-from ldecm.reference.model.model_file import load_model, model_to_text
+from ldecm.reference.support.errors import InputError
 from tests.reference.model.drawn_forms import form_model
 
 MODELS = [form_model(), form_model(2, 0), form_model(temperatures_c=(25,), depletes=False)]

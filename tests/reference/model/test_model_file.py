@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.model.equations import State
-from ldecm.reference.model.model_file import load_model, model_from_text, model_to_text
-from ldecm.reference.model.reserve import predict_reserve
+from ldecm.reference.model.file.model_file import load_model, model_from_text, model_to_text
+from ldecm.reference.model.predict.reserve import predict_reserve
+from ldecm.reference.support.errors import InputError
 from tests.models import known_model, models
 
 TEXT = model_to_text(known_model(soc_knots=3, temperatures_c=(15, 45), rates=(-5, -1)))

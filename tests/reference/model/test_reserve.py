@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.model.cell import Limits, Margin
 from ldecm.reference.model.equations import Ageing, State
-from ldecm.reference.model.reserve import predict_reserve
+from ldecm.reference.model.predict.reserve import predict_reserve
 from ldecm.reference.model.simulation import play
+from ldecm.reference.support.errors import InputError
 from tests.models import known_model
 
 MODEL = known_model()

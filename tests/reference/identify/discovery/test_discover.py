@@ -4,7 +4,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.identify.discovery.circuit import Circuit
 from ldecm.reference.identify.discovery.collapses import screen
 from ldecm.reference.identify.discovery.discover import discover
@@ -12,6 +11,7 @@ from ldecm.reference.identify.discovery.library import TERMS, best_subsets, subs
 from ldecm.reference.identify.discovery.refine import with_law
 from ldecm.reference.identify.discovery.traces import choose_traces
 from ldecm.reference.logs import read_logs, write_log
+from ldecm.reference.support.errors import InputError
 from tests.reference.identify.discovery.cells import THETA_ETA, THETA_R, Cell, kinked_ocv_v
 
 FEW = {"rates": (5, 6.5, 8), "socs": (0.9, 0.7)}

@@ -3,15 +3,15 @@ from functools import cache
 import numpy as np
 import pytest
 
-from ldecm.reference.errors import InputError
 from ldecm.reference.identify.fitting import fit
 from ldecm.reference.identify.forms import degrees
 from ldecm.reference.identify.forms.regularisation import Regularisation
 from ldecm.reference.identify.forms.squares import Squares
-from ldecm.reference.identify.optimiser import minimise
 from ldecm.reference.identify.options import FitOptions
+from ldecm.reference.identify.solver.optimiser import minimise
 from ldecm.reference.model.equations import State
-from ldecm.reference.model.reserve import predict_reserve
+from ldecm.reference.model.predict.reserve import predict_reserve
+from ldecm.reference.support.errors import InputError
 from tests.reference.identify.synthetic import (
     LIMITS,
     TRUTH,

@@ -1,0 +1,166 @@
+"""Plays every part's trials on the C and on its twin, and holds the C against float64."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import cached_property
+from statistics import median_high
+
+import numpy as np
+
+from ldecm.codegen.emit.record import Record, load_record
+from ldecm.codegen.targets.calls import Call, Words, encode
+from ldecm.codegen.targets.compilers import cross_compiler, host_compiler
+from ldecm.codegen.targets.cores import Core, find_core
+from ldecm.codegen.targets.emulator import Emulator, build_program
+from ldecm.codegen.targets.host import play_on_host
+from ldecm.codegen.twin.driver import play_on_twin
+from ldecm.codegen.verification import (
+    filter_trials,
+    pack_trials,
+    power_limit_trials,
+    reserve_trials,
+    source_check,
+    stepper_trials,
+)
+from ldecm.codegen.verification.trial import Tolerance, Trial
+from ldecm.reference.support.errors import CheckError
+from ldecm.reference.support.files import StrPath
+
+# Each offers `trials` and `costed`.
+_PARTS = {
+    "stepper": stepper_trials,
+    "reserve": reserve_trials,
+    "filter": filter_trials,
+    "power_limit": power_limit_trials,
+    "pack": pack_trials,
+}
+# The host runs both of the runtime's plain-C routes.
+_HOST_BUILDS = (("-O2",), ("-O1", "-DLDECM_ARITHMETIC=LDECM_SMALL"))
+
+
+@dataclass
+class Verification:
+    """`failures` is empty if the module passed."""
+
+    target: str
+    compiler: str
+    calls: int
+    bit_equal: bool = False
+    # The worst distances to the float64 model, with units in their keys.
+    errors: dict[str, float] = field(default_factory=dict)
+    # Only on an emulated core. Instructions are by function: for a typical call, and the most seen.
+    instructions: dict[str, int] = field(default_factory=dict)
+    most_instructions: dict[str, int] = field(default_factory=dict)
+    code_bytes: int | None = None
+    stack_bytes: int | None = None
+    failures: list[str] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+
+class Script:
+    """Trials end to end, with the twin's answers."""
+
+    def __init__(self, record: Record, trials: Sequence[Trial] | None = None) -> None:
+        self.record = record
+        self.trials = list(_all_trials(record) if trials is None else trials)
+        self.calls = [call for trial in self.trials for call in trial.calls]
+        self.words = encode(record, self.calls)
+        self._ends = np.cumsum([len(trial.calls) for trial in self.trials])
+
+    @cached_property
+    def twin_answers(self) -> Words:
+        return play_on_twin(self.record.blueprint, self.calls)
+
+    def differences(self, answers: Words) -> list[str]:
+        """Where the answers first lack the twin's bits; empty if nowhere."""
+        rows = np.flatnonzero((answers != self.twin_answers).any(axis=1))
+        if not len(rows):
+            return []
+        trial = self.trials[int(np.searchsorted(self._ends, rows[0], side="right"))]
+        return [
+            f"the C differs from its twin in {len(rows):,} of {len(answers):,} calls, "
+            f'first in {self.calls[rows[0]]} of "{trial.name}"'
+        ]
+
+    def distances(self, answers: Words) -> tuple[dict[str, float], list[str]]:
+        """The worst error of each kind against float64, and a line for each that is too great."""
+        worst: dict[Tolerance, tuple[float, str]] = {}
+        for trial, rows in zip(self.trials, np.split(answers, self._ends), strict=False):
+            for tolerance, error in trial.errors(rows):
+                if tolerance not in worst or error > worst[tolerance][0]:
+                    worst[tolerance] = (error, trial.name)
+        failures = [
+            f'the {kind.quantity} is {error:.3g} {kind.unit} from the float64 model in "{name}"; '
+            f"{kind.most:g} {kind.unit} is allowed"
+            for kind, (error, name) in worst.items()
+            if error > kind.most
+        ]
+        # JSON has no infinity.
+        return {kind.key: min(error, 1e30) for kind, (error, _) in worst.items()}, failures
+
+
+def verify(folder: StrPath, *, core: str | None = None) -> Verification:
+    """Builds the C in a generated folder and checks it, on the host or on an emulated core.
+
+    It must give the bits of its twin in Python, and lie within 1 mV and 0.5 s of the float64 model.
+    """
+    target = None if core is None else find_core(core)
+    record = load_record(folder)
+    compiler = cross_compiler(target) if target else host_compiler()
+    script = Script(record)
+    result = Verification(target.name if target else "host", compiler.name, len(script.calls))
+    try:
+        runs = _run_on_core(script, target, result) if target else _run_on_host(script)
+    except CheckError as error:
+        result.failures.append(str(error))
+    else:
+        result.failures += [line for run in runs for line in script.differences(run)][:1]
+        result.bit_equal = not result.failures
+        with np.errstate(all="ignore"):
+            result.errors, too_far = script.distances(runs[0])
+        result.failures += too_far
+    result.failures += source_check.edits(record)
+    return result
+
+
+def measure(record: Record, emulator: Emulator, result: Verification) -> None:
+    """Fills in the instructions and the stack."""
+    for part in record.parts:
+        for operation, calls in _PARTS[part].costed(record.blueprint).items():
+            costs = emulator.costs(encode(record, calls))
+            pairs = zip(calls, costs, strict=True)
+            counts = [cost.instructions for call, cost in pairs if call.operation == operation]
+            result.instructions[operation] = median_high(counts)
+            result.most_instructions[operation] = max(counts)
+            result.stack_bytes = max(result.stack_bytes or 0, *(cost.stack_bytes for cost in costs))
+
+
+def _run_on_host(script: Script) -> list[Words]:
+    with ThreadPoolExecutor() as pool:
+        arguments = (script.record, script.words, host_compiler())
+        runs = [pool.submit(play_on_host, *arguments, flags) for flags in _HOST_BUILDS]
+        _ = script.twin_answers  # While the compiler works.
+        return [run.result() for run in runs]
+
+
+def _run_on_core(script: Script, core: Core, result: Verification) -> list[Words]:
+    program = build_program(script.record, cross_compiler(core))
+    emulator = Emulator(core, program)
+    answers = emulator.play(script.words)
+    measure(script.record, emulator, result)
+    result.code_bytes = program.code_bytes
+    return [answers]
+
+
+def _all_trials(record: Record) -> list[Trial]:
+    blueprint = record.blueprint
+    trials = [
+        Trial(f"the table {record.name}_{table.name}", [Call("table", (number,))])
+        for number, table in enumerate(blueprint.tables)
+    ]
+    trials.append(Trial("the header's constants", [Call("constants")]))
+    return trials + [trial for part in record.parts for trial in _PARTS[part].trials(blueprint)]

@@ -1,0 +1,127 @@
+"""What the fit's own errors say: for each log, as a noise model, and whether to trust the fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ldecm.reference.identify.electrical import Replay
+from ldecm.reference.identify.prepare.campaign import Campaign
+from ldecm.reference.logs.log import Log
+from ldecm.reference.model.arithmetic import Array
+from ldecm.reference.model.cell import Noise
+from ldecm.reference.support.errors import CheckError, InputError
+
+# A row counts for its duration up to this long, so that days of rest do not drown the loads.
+_LONGEST_COUNTED_S = 10.0
+# A log is unexplained if its typical error is above this many volts plus this share of its drop.
+_UNEXPLAINED_V, _UNEXPLAINED_SHARE = 0.03, 0.15
+# No row counts for more than this many times that, so a missed knee alone condemns no log.
+_MOST_EXCESS = 2.5
+_UNFITTED_ALLOWANCE = 1.3
+_ODD_V, _ODD_TIMES_MEDIAN = 0.05, 8.0
+_LAG_S = 30.0
+
+
+class LogError(NamedTuple):
+    log: Log
+    start_soc: float
+    rmse_v: float
+    # The mean size of the error, over the most that a log of the right cell would have.
+    excess: float
+
+
+def row_counts(campaign: Campaign) -> Array:
+    """How much each row counts in a figure. A long recharge is not what the model is for."""
+    rows = campaign.rows
+    only_charges = np.minimum.reduceat(rows.current_a, rows.bounds[:-1])[rows.piece] >= 0.0
+    is_recharge = campaign.is_recharge | only_charges
+    return np.minimum(rows.seen_for_s, _LONGEST_COUNTED_S) * np.where(is_recharge, 1e-3, 1.0)
+
+
+def log_errors(campaign: Campaign, played: Replay, shift_soc: Array) -> list[LogError]:
+    rows, counts = campaign.rows, row_counts(campaign)
+    firsts: dict[Log, int] = {}
+    owner = np.array([firsts.setdefault(p.log, n) for n, p in enumerate(campaign.pieces)])[
+        rows.piece
+    ]
+    error_v, drop_v = played.voltage_v - rows.voltage_v, rows.voltage_v - played.ocv_v
+    excess = abs(error_v) / (_UNEXPLAINED_V + _UNEXPLAINED_SHARE * abs(drop_v))
+    total, squares, excesses = (
+        np.bincount(owner, counts * values)
+        for values in (1.0, error_v**2, np.minimum(excess, _MOST_EXCESS))
+    )
+    start_soc = campaign.start_soc + shift_soc[rows.bounds[:-1]]
+    return [
+        LogError(
+            log,
+            float(start_soc[n]),
+            float(np.sqrt(squares[n] / total[n])),
+            float(excesses[n] / total[n]),
+        )
+        for log, n in firsts.items()
+    ]
+
+
+def check_explained(errors: list[LogError]) -> None:
+    unexplained = sorted((e for e in errors if not e.excess <= 1.0), key=lambda e: -e.excess)
+    if not unexplained:
+        return
+    worst = unexplained[0]
+    if len(unexplained) == len(errors):
+        raise CheckError(
+            f"the fit did not converge on a model that follows the logs: {worst.log.source} is off "
+            f"by {1e3 * worst.rmse_v:.0f} mV; check that they are of one cell, in the right units"
+        )
+    others = f" and {len(unexplained) - 1} more" if len(unexplained) > 1 else ""
+    raise InputError(
+        f"{worst.log.source}{others}: these look like logs of a different cell than the rest, or "
+        f"of a faulty test: the model that follows the other {len(errors) - len(unexplained)} is "
+        f"off by {1e3 * worst.rmse_v:.0f} mV here; fit them apart or leave them out"
+    )
+
+
+def odd_log_notes(errors: list[LogError]) -> list[str]:
+    """The tables can bend to a foreign log far enough to pass, but not to follow it well."""
+    median_v = float(np.median([error.rmse_v for error in errors]))
+    return [
+        f"{error.log.source} is off by {1e3 * error.rmse_v:.0f} mV and the typical log by "
+        f"{1e3 * median_v:.1f} mV: check that it is a sound test of the same cell"
+        for error in errors
+        if error.rmse_v > max(_ODD_V, _ODD_TIMES_MEDIAN * median_v)
+    ]
+
+
+def check_same_cell(errors: list[LogError]) -> None:
+    """For logs that the model was not fitted on, and so may follow less well."""
+    worst = max(errors, key=lambda error: error.excess)
+    if not worst.excess <= _UNFITTED_ALLOWANCE:
+        raise InputError(
+            f"{worst.log.source}: this looks like a log of a different cell: the model is off by "
+            f"{1e3 * worst.rmse_v:.0f} mV"
+        )
+
+
+def overall_rmse_v(errors: list[LogError]) -> float:
+    return float(np.sqrt(np.mean([error.rmse_v**2 for error in errors])))
+
+
+def estimate_noise(campaign: Campaign, played: Replay) -> Noise:
+    rows, counts = campaign.rows, row_counts(campaign)
+    error_v, drop_v = played.voltage_v - rows.voltage_v, rows.voltage_v - played.ocv_v
+    terms = np.column_stack([np.ones(len(rows)), drop_v**2])
+    variance = np.full(len(rows), np.average(error_v**2, weights=counts) + 1e-10)
+    for _ in range(5):
+        # Squared errors scatter in proportion to their size; the wildest are cut at 4 sd.
+        scale = np.sqrt(counts) / variance
+        squares = np.minimum(error_v**2, 16.0 * variance)
+        floor_v2, fraction2 = nnls(terms * scale[:, None], squares * scale)[0]
+        variance = terms @ [floor_v2, fraction2] + 1e-10
+
+    seen = rows.seen_for_s > 0.0
+    clock_s, scaled = np.cumsum(rows.duration_s)[seen], (error_v / np.sqrt(variance))[seen]
+    scaled = np.clip(scaled, -4.0, 4.0)
+    later = np.interp(clock_s + _LAG_S, clock_s, scaled)
+    alike = (counts[seen] @ (scaled * later)) / (counts[seen] @ scaled**2 + 1e-30)
+    correlation_s = -_LAG_S / np.log(np.clip(alike, 0.01, 0.97))
+    return Noise(float(np.sqrt(floor_v2 + 1e-10)), float(np.sqrt(fraction2)), float(correlation_s))

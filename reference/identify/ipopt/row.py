@@ -1,0 +1,151 @@
+"""One row of the paper's cost in CasADi, and the sweeps that run it over many rows.
+
+Beside V1, V2 and R_LD a row hands on its voltage error. That makes the error's derivative, like
+the other five terms of the cost, a function of one row alone.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+
+from ldecm.reference.model import equations
+from ldecm.reference.model.arithmetic import Array, Value, symbols
+from ldecm.reference.model.equations import Ageing, Depletion, Parameters, State
+from ldecm.reference.support.native import compiler_name, load_compiled
+
+STATES = 4
+TABLES = len(Parameters._fields)
+# The cost takes the root of each of these residuals' summed squares, and one plain sum after them.
+ROOTS = 5
+TERMS = ROOTS + 1
+
+
+class Given(NamedTuple):
+    """What is known of a row beforehand. The last six scale its residuals."""
+
+    # 0 where a pulse or a segment begins.
+    continues: Value
+    current_a: Value
+    duration_s: Value
+    seen_at: Value
+    sees: Value
+    resistance_factor: Value
+    threshold_shift_v: Value
+    # The measured voltage less the open-circuit one.
+    drop_v: Value
+    ohmic_ohm: Value
+    voltage: Value
+    slope: Value
+    end: Value
+    ohmic: Value
+    rc_only: Value
+    final_depletion: Value
+
+
+class RowFunctions(NamedTuple):
+    # (earlier end, start, parameters, given, depletion) to (end, residuals).
+    forward: Any
+    # (later adjoint, seed of the end, seeds of the residuals, state, parameters, given, depletion)
+    # to (adjoint handed back, derivatives by state, parameters and tau_LD).
+    backward: Any
+    # (state, parameters, given, depletion) to the Jacobian of (end, residuals) by the first two.
+    jacobian: Any
+    # (adjoint, seeds, stiffness of the roots, then as above) to the Hessian by the same.
+    hessian: Any
+
+
+class Sweep:
+    """A row function over a number of rows; with `carries`, its first result feeds the next row."""
+
+    def __init__(self, function: Any, rows: int, carries: bool) -> None:
+        self._rows = rows
+        self._widths = [function.numel_out(n) for n in range(function.n_out())]
+        self._whole = function.mapaccum(rows) if carries else function.map(rows)
+        self._buffer, self._evaluate = self._whole.buffer()
+        self._first = [np.zeros(STATES)] if carries else []
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        packed = [np.ascontiguousarray(argument) for argument in (*self._first, *arguments)]
+        results = [np.empty((self._rows, width)) for width in self._widths]
+        for number, argument in enumerate(packed):
+            self._buffer.set_arg(number, argument.reshape(-1).data)
+        for number, result in enumerate(results):
+            self._buffer.set_res(number, result.reshape(-1).data)
+        self._evaluate()
+        return results
+
+
+def _row(state: Any, values: Any, given: Given, depletion: Depletion) -> tuple[Any, Any]:
+    v1_v, v2_v, r_ld_ohm, earlier_error_v = casadi.vertsplit(state)
+    ageing = Ageing(given.resistance_factor, given.threshold_shift_v)
+    p = equations.aged(Parameters(*casadi.vertsplit(values)), ageing)
+
+    def after(x: State, share: Any) -> State:
+        dt_s = share * given.duration_s
+        return equations.advance(x, p, depletion, 1.0, given.current_a, dt_s, symbols())
+
+    def error_v(x: State) -> Any:
+        return equations.terminal_voltage_v(x, p, 0.0, given.current_a) - given.drop_v
+
+    seen = after(State(0.0, v1_v, v2_v, r_ld_ohm), given.seen_at)
+    seen_error_v = error_v(seen)
+    change_v = seen_error_v - earlier_error_v
+    residuals = casadi.vertcat(
+        given.voltage * seen_error_v,
+        given.slope * change_v,
+        given.end * seen_error_v,
+        given.ohmic * (p.r0_ohm + seen.r_ld_ohm - given.ohmic_ohm),
+        given.rc_only * error_v(seen._replace(r_ld_ohm=0.0)),
+        given.final_depletion * seen.r_ld_ohm,
+    )
+    end = after(seen, 1.0 - given.seen_at)
+    return casadi.vertcat(*end[1:], earlier_error_v + given.sees * change_v), residuals
+
+
+@cache
+def interpreted() -> RowFunctions:
+    sizes = (*[STATES] * 4, TERMS, ROOTS, TABLES, len(Given._fields), len(Depletion._fields))
+    state, start, adjoint, end_seed, seeds, stiffness, values, known, law = (
+        casadi.SX.sym("x", size) for size in sizes
+    )
+    given, depletion = Given(*casadi.vertsplit(known)), Depletion(*casadi.vertsplit(law))
+    row, moved = [state, values, known, law], casadi.vertcat(state, values)
+    end, residuals = _row(state, values, given, depletion)
+
+    def function(name: str, arguments: list[Any], *results: Any) -> Any:
+        dense = [casadi.densify(result) for result in results]
+        return casadi.Function(name, arguments, dense, {"cse": True})
+
+    weighted = casadi.dot(adjoint + end_seed, end) + casadi.dot(seeds, residuals)
+    slopes = casadi.gradient(weighted, casadi.vertcat(moved, depletion.relaxation_s))
+    jacobian = casadi.jacobian(casadi.vertcat(end, residuals), moved)
+    of_roots = jacobian[STATES : STATES + ROOTS, :]
+    hessian, _ = casadi.hessian(casadi.dot(adjoint, end) + casadi.dot(seeds, residuals), moved)
+    hessian += of_roots.T @ casadi.diag(stiffness) @ of_roots
+    entered = _row(given.continues * state + start, values, given, depletion)
+    handed_back = given.continues * slopes[:STATES]
+    return RowFunctions(
+        function("row_forward", [state, start, *row[1:]], *entered),
+        function("row_backward", [adjoint, end_seed, seeds, *row], handed_back, slopes),
+        function("row_jacobian", row, jacobian.T),
+        function("row_hessian", [adjoint, seeds, stiffness, *row], hessian),
+    )
+
+
+def row_functions() -> RowFunctions:
+    """Compiled where a C compiler works, which is several times faster."""
+    return _compiled(compiler_name()) or interpreted()
+
+
+@cache
+def _compiled(compiler: str) -> RowFunctions | None:
+    generator = casadi.CodeGenerator("rows")
+    for function in interpreted():
+        generator.add(function)
+
+    def load(library: str) -> RowFunctions:
+        return RowFunctions(*(casadi.external(f.name(), library) for f in interpreted()))
+
+    return load_compiled(compiler, generator.dump(), ["-O1"], load)

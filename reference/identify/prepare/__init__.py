@@ -1,0 +1,1 @@
+"""Logs made ready for any fitter."""

@@ -1,0 +1,163 @@
+"""Logs made ready for any fitter: pieces, start states, rows, axes and limits."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ldecm.reference.identify.checks import sufficiency
+from ldecm.reference.identify.options import FitOptions
+from ldecm.reference.identify.prepare.limits import find_limits
+from ldecm.reference.identify.prepare.pieces import Piece, cut, rough_capacity_ah
+from ldecm.reference.identify.prepare.rows import Rows, resample
+from ldecm.reference.identify.prepare.starts import Start, find_start
+from ldecm.reference.identify.prepare.survey import OCV_SOC, Survey, survey
+from ldecm.reference.identify.prepare.table_axes import table_axes
+from ldecm.reference.logs.log import Log
+from ldecm.reference.model.arithmetic import Array
+from ldecm.reference.model.cell import CellModel, Limits
+from ldecm.reference.model.equations import Ageing
+from ldecm.reference.model.maps import Tables
+from ldecm.reference.support.errors import InputError
+
+_ROOM_C = 25.0
+_LONG_CHARGE_SOC = 0.04
+# Logs with no temperature can join others only if all were taken at about one temperature.
+_ONE_CLIMATE_K = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    pieces: tuple[Piece, ...]
+    starts: tuple[Start, ...]
+    rows: Rows
+    found: Survey
+    axes: tuple[Array, Array, Array]
+    limits: Limits
+    # Logs that are not fitted, as (source, reason).
+    left_out: tuple[tuple[str, str], ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def start_soc(self) -> Array:
+        return np.array([start.soc for start in self.starts])
+
+    @cached_property
+    def soc(self) -> Array:
+        """At each row's middle, before a fit corrects the starts."""
+        return self.start_soc[self.rows.piece] + self.rows.charge_ah / self.found.capacity_ah
+
+    @cached_property
+    def seen_soc(self) -> Array:
+        """The same at each row's sample."""
+        return self.start_soc[self.rows.piece] + self.rows.seen_charge_ah / self.found.capacity_ah
+
+    @cached_property
+    def is_recharge(self) -> np.ndarray:
+        """Rows in or after a long charge, unlike the brief ones of a drive cycle."""
+        return self.rows.recharged_ah() > _LONG_CHARGE_SOC * self.found.capacity_ah
+
+    @property
+    def max_ohm(self) -> float:
+        """A bound on R_LD that takes the voltage to the limit even at a quarter of the top rate."""
+        return float(4.0 * (self.found.ocv_v[-1] - self.limits.v_min_v) / -self.axes[2][0])
+
+    def given(self, max_ohm: float | None = None) -> Array:
+        """The columns of `step_function.GIVEN`."""
+        rows = self.rows
+        carries = np.diff(rows.piece, append=-1) == 0
+        ageing = np.array([piece.ageing[:2] for piece in self.pieces])[rows.piece]
+        bound_ohm = np.full(len(rows), self.max_ohm if max_ohm is None else max_ohm)
+        return np.column_stack(
+            [rows.current_a, rows.duration_s, rows.seen_at, carries, bound_ohm, ageing]
+        )
+
+
+def prepare(logs: Sequence[Log], options: FitOptions) -> Campaign:
+    sufficiency.check_logs(logs, options)
+    pieces, notes = cut_logs(logs, max(map(rough_capacity_ah, logs)), options)
+    found = survey(pieces, sufficiency.typical_resistance_ohm(pieces))
+    limits, limit_notes = find_limits(pieces, float(found.ocv_v[-1]), options)
+    notes += limit_notes + sufficiency.check_survey(pieces, found, limits)
+    pieces, starts, left_out = with_starts(
+        logs, pieces, lambda piece: find_start(piece, found, gave_the_curve=piece is found.sweep)
+    )
+    rows = resample(pieces, found.capacity_ah)
+    axes = table_axes(rows, found.capacity_ah)
+    if len(axes[1]) == 1:
+        notes.append(
+            f"all logs start near {axes[1][0]:g} °C, so the tables do not vary with temperature "
+            "and hold the logs' own warming: a hard load on a cooler cell does worse than predicted"
+        )
+    return Campaign(tuple(pieces), starts, rows, found, axes, limits, left_out, tuple(notes))
+
+
+def prepare_for(model: CellModel, logs: Sequence[Log], ageing: Ageing) -> Campaign:
+    """New logs of a cell that has a model, on the model's capacity, curve and limits."""
+    options = FitOptions(ageing=dict.fromkeys((log.source for log in logs), ageing))
+    sufficiency.check_logs(logs, options)
+    pieces, notes = cut_logs(logs, model.capacity_ah, options)
+    if not pieces:
+        raise InputError(f"{logs[0].source}: too little data: hardly any current flows in it")
+    cell_c = pieces[0].temperature_c[0]
+    ohm = float(model.maps.at(0.5, cell_c, -model.capacity_ah).r0_ohm)
+    found = Survey(model.capacity_ah, model.ocv.at(OCV_SOC, cell_c), ohm, pieces[0], 0.0)
+
+    def start_of(piece: Piece) -> Start:
+        return find_start(
+            piece, replace(found, ocv_v=model.ocv.at(OCV_SOC, piece.temperature_c[0]))
+        )
+
+    pieces, starts, left_out = with_starts(logs, pieces, start_of)
+    rows = resample(pieces, model.capacity_ah)
+    axes = (
+        model.maps.axes if isinstance(model.maps, Tables) else table_axes(rows, model.capacity_ah)
+    )
+    return Campaign(tuple(pieces), starts, rows, found, axes, model.limits, left_out, tuple(notes))
+
+
+def cut_logs(
+    logs: Sequence[Log], capacity_ah: float, options: FitOptions
+) -> tuple[list[Piece], list[str]]:
+    """The pieces of all logs, and a note if a temperature had to be assumed."""
+    known_c = [
+        log.temperature_c if log.temperature_c is not None else log.ambient_c for log in logs
+    ]
+    firsts_c = [float(series[0]) for series in known_c if series is not None]
+    lacking = [log for log, series in zip(logs, known_c, strict=True) if series is None]
+    if lacking and firsts_c and np.ptp(firsts_c) > _ONE_CLIMATE_K:
+        raise InputError(
+            f"{lacking[0].source}: has no temperature, while the other logs start between "
+            f"{min(firsts_c):.0f} and {max(firsts_c):.0f} °C; state it with --missing-temperature"
+        )
+    assumed_c = float(np.round(np.median(firsts_c))) if firsts_c else _ROOM_C
+    pieces = [
+        piece
+        for log, series in zip(logs, known_c, strict=True)
+        for piece in cut(
+            log,
+            np.full(len(log.time_s), assumed_c) if series is None else series,
+            capacity_ah,
+            options.ageing.get(log.source, Ageing()),
+        )
+    ]
+    note = f"{len(lacking)} of the logs have no temperature; {assumed_c:g} °C is assumed"
+    return pieces, [note] if lacking else []
+
+
+def with_starts(
+    logs: Sequence[Log], pieces: Sequence[Piece], start_of: Callable[[Piece], Start]
+) -> tuple[list[Piece], tuple[Start, ...], tuple[tuple[str, str], ...]]:
+    """The pieces whose start can be told, their starts, and the logs that have no such piece."""
+    told = [(piece, start) for piece in pieces if (start := start_of(piece)).is_told]
+    used, loaded = {piece.log for piece, _ in told}, {piece.log for piece in pieces}
+    untold = "its start state cannot be told from its voltage; state it with --log-soc"
+    left_out = [
+        (log.source, untold if log in loaded else "no current flows in it")
+        for log in logs
+        if log not in used
+    ]
+    if not told:
+        raise InputError(": ".join(left_out[0]))
+    return [piece for piece, _ in told], tuple(start for _, start in told), tuple(left_out)

@@ -1,0 +1,1 @@
+"""The default fitter: Gauss-Newton on smooth fields."""

@@ -1,0 +1,34 @@
+"""The kernel and the threads that a fit runs on."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from ldecm.reference.identify.solver.interpreted_kernel import InterpretedKernel
+from ldecm.reference.identify.solver.kernel import Kernel, compiled_kernel
+from ldecm.reference.support.cpu_count import usable_cores
+
+
+class Machinery(NamedTuple):
+    kernel: Kernel
+    executor: Executor
+    notes: list[str]
+
+
+@contextmanager
+def machinery() -> Iterator[Machinery]:
+    compiled = compiled_kernel()
+    slow = ["no C compiler was found, so the fit ran several times slower; install one or set CC"]
+    # Threaded BLAS sums in an order that depends on the cores, and the model would too.
+    with threadpool_limits(1), ThreadPoolExecutor(usable_cores()) as executor:
+        yield Machinery(compiled or InterpretedKernel(), executor, [] if compiled else slow)
+
+
+def part_of(
+    progress: Callable[[float], None], done: float, share: float
+) -> Callable[[float], None]:
+    """Reports a step's own progress as its share of the whole."""
+    return lambda fraction: progress(done + fraction * share)

@@ -1,0 +1,1 @@
+"""A file's times, as seconds that only rise."""

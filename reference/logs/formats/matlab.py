@@ -1,0 +1,191 @@
+"""MATLAB files of versions 5 to 7: vectors, alone or in structs.
+
+SciPy's reader spends most of its time on a log's date stamps. Here a field is decoded only when
+it is asked for.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ldecm.reference.logs.columns.layout import describe, with_signals
+from ldecm.reference.logs.formats import size_limits
+from ldecm.reference.logs.formats.guards import reading
+from ldecm.reference.logs.formats.table import Block, Table, record_place, series_block
+from ldecm.reference.logs.options import ReadOptions
+from ldecm.reference.support.errors import InputError
+
+_HEADER_BYTES = 128
+_STRUCT_DEPTH = 3
+# Types of element, and classes of array, as the MAT-file format numbers them.
+_ARRAY, _COMPRESSED = 14, 15
+_NUMBER_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
+_CELL, _STRUCT, _TEXT = 1, 2, 4
+_NUMBER_CLASSES = range(6, 16)
+
+
+@dataclass(frozen=True)
+class _Array:
+    order: str
+    body: memoryview
+    kind: int = 0
+    shape: tuple[int, ...] = (0,)
+    name: str = ""
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def is_vector(self) -> bool:
+        return (self.kind == _CELL or self.kind in _NUMBER_CLASSES) and 1 < self.size == max(
+            self.shape
+        )
+
+    def series(self) -> pl.Series:
+        if self.kind == _CELL:
+            texts = [
+                _array(data, self.order).text() for _, data, _ in _elements(self.body, self.order)
+            ]
+            series = pl.Series(texts, dtype=pl.String)
+        else:
+            kind, data, _ = next(_elements(self.body, self.order))
+            series = pl.Series(
+                np.frombuffer(data, self.order + _NUMBER_TYPES[kind]).astype(np.float64)
+            )
+        if len(series) != self.size:
+            raise ValueError("a vector is not as long as it says")
+        return series
+
+    def text(self) -> str | None:
+        if self.kind != _TEXT:
+            return None
+        # Dates and states are ASCII, however wide the characters are.
+        data = next(_elements(self.body, self.order))[1]
+        return bytes(data).replace(b"\0", b"").decode(errors="replace")
+
+    def structs(self) -> Iterator[dict[str, "_Array"]]:
+        elements = (data for _, data, _ in _elements(self.body, self.order))
+        (width,) = struct.unpack(self.order + "i", next(elements))
+        packed = bytes(next(elements))
+        names = [
+            packed[n : n + width].strip(b"\0").decode("latin-1")
+            for n in range(0, len(packed), width)
+        ]
+        for _ in range(self.size if names else 0):
+            yield {name: _array(next(elements), self.order) for name in names}
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview, int]]:
+    """Each element's type, its data, and the offset of the next."""
+    start = 0
+    while start + 8 <= len(data):
+        kind, size = struct.unpack_from(order + "II", data, start)
+        if kind >> 16:  # Up to four bytes share the tag's eight.
+            yield kind & 0xFFFF, data[start + 4 : start + 4 + (kind >> 16)], start + 8
+            start += 8
+            continue
+        end = start + 8 + size
+        if end > len(data):
+            raise ValueError("it is cut off")
+        following = end if kind == _COMPRESSED else end + -size % 8
+        yield kind, data[start + 8 : end], following
+        start = following
+
+
+def _array(data: memoryview, order: str) -> _Array:
+    if not data:
+        return _Array(order, data)
+    elements = _elements(data, order)
+    kind = struct.unpack_from(order + "I", next(elements)[1])[0] & 0xFF
+    if kind > max(_NUMBER_CLASSES):
+        return _Array(order, data)
+    (_, shape, _), (_, name, end) = next(elements), next(elements)
+    sizes = struct.unpack(f"{order}{len(shape) // 4}I", shape)
+    return _Array(order, data[end:], kind, sizes, bytes(name).decode("latin-1"))
+
+
+def _variables(source: str) -> dict[str, _Array]:
+    size_limits.check_bytes(
+        source, "the file", Path(source).stat().st_size, size_limits.UNPACKED_BYTES
+    )
+    content = Path(source).read_bytes()
+    if content.startswith(b"MATLAB 7.3"):
+        raise InputError(f"{source}: is a MATLAB 7.3 file; save it again with -v7")
+    order = {b"IM": "<", b"MI": ">"}[content[_HEADER_BYTES - 2 : _HEADER_BYTES]]
+    arrays, unpacked = [], 0
+    for kind, data, _ in _elements(memoryview(content)[_HEADER_BYTES:], order):
+        if kind == _COMPRESSED:
+            stream = zlib.decompressobj()
+            kind, size = struct.unpack(order + "II", stream.decompress(data, 8))
+            unpacked += size
+            size_limits.check_bytes(
+                source, "the unpacked size", unpacked, size_limits.UNPACKED_BYTES
+            )
+            data = memoryview(stream.decompress(stream.unconsumed_tail, size + 8))
+            if not stream.eof:
+                raise ValueError("a variable is not as long as it says")
+        if kind == _ARRAY:
+            arrays.append(_array(data, order))
+    return {array.name: array for array in arrays}
+
+
+def _groups(
+    name: str, fields: dict[str, _Array], depth: int
+) -> Iterator[tuple[str, dict[str, _Array]]]:
+    """The vectors of each struct, by its dotted name. The file itself is the outermost."""
+    yield name, {key: array for key, array in fields.items() if array.is_vector}
+    for key, array in fields.items():
+        if depth and array.kind == _STRUCT:
+            for number, inner in enumerate(array.structs(), start=1):
+                inner_name = f"{name}.{key}".lstrip(".") + (f"({number})" if array.size > 1 else "")
+                yield from _groups(inner_name, inner, depth - 1)
+
+
+def open_matlab(source: str, options: ReadOptions) -> Table:
+    with reading(source, "MATLAB file"):
+        groups = dict(_groups("", _variables(source), _STRUCT_DEPTH))
+    layouts = {name: describe(list(fields), options) for name, fields in groups.items()}
+    merits = {name: (layout.score, bool(layout.labels)) for name, layout in layouts.items()}
+    best = max(merits.values())
+    names = [name for name, merit in merits.items() if merit == best]
+    shown = ", ".join(map(repr, names[:8]))
+    if options.sheet is not None and options.sheet not in groups:
+        raise InputError(f"{source}: no struct {options.sheet!r}; there is {shown}")
+    if options.sheet is None and best[0] >= 2 and len(names) > 1:
+        raise InputError(f"{source}: holds {len(names)} logs ({shown}); choose with --sheet NAME")
+    name = options.sheet or names[0]
+    layout, vectors = with_signals(source, layouts[name]), list(groups[name].values())
+    signals = layout.having("time", "current", "voltage", "power")
+    length = vectors[signals[0].position].size
+    for column in layout.having("time", "current", "voltage"):
+        if vectors[column.position].size != length:
+            raise InputError(
+                f"{source}: {column.label!r} and {signals[0].label!r} differ in length"
+            )
+    size_limits.check_rows(source, length)
+    whole = tuple(column for column in layout.columns if vectors[column.position].size == length)
+
+    def blocks(positions: Sequence[int]) -> Iterator[Block]:
+        with reading(source, "MATLAB file"):
+            cells = {position: vectors[position].series() for position in positions}
+        yield series_block(cells)
+
+    return Table(source, "matlab", replace(layout, columns=whole), blocks, record_place)

@@ -1,0 +1,26 @@
+"""How much the readers accept. Each limit lies far above any real export."""
+
+from ldecm.reference.support.errors import InputError
+
+FILE_BYTES = 16 * 2**30
+UNPACKED_BYTES = 2 * 2**30
+LINE_BYTES = 2**20
+COLUMNS = 2000
+ROWS = 50_000_000
+SHEET_CELLS = 100_000_000
+PREAMBLE_LINES = 2000
+# Plans and flight lists are read whole.
+SMALL_FILE_BYTES = 16 * 2**20
+SMALL_FILE_ROWS = 100_000
+
+
+def check_bytes(source: str, what: str, size: int, limit: int) -> None:
+    if size > limit:
+        amount = f"{limit / 2**30:g} GiB" if limit >= 2**30 else f"{limit / 2**20:g} MiB"
+        raise InputError(f"{source}: {what} is over the limit of {amount}")
+
+
+def check_rows(source: str, rows: int, limit: int | None = None) -> None:
+    limit = limit or ROWS
+    if rows > limit:
+        raise InputError(f"{source}: has more rows than the limit of {limit:,}")

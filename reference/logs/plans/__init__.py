@@ -1,0 +1,1 @@
+"""Tables that people type: plans, lists of flights and a pack's groups."""

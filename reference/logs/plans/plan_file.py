@@ -1,0 +1,137 @@
+"""Flight plans: a duration and a power for each phase."""
+
+import math
+import re
+
+from ldecm.reference.logs.columns.labels import Vocabulary
+from ldecm.reference.logs.log import Phase, Plan
+from ldecm.reference.logs.options import (
+    DISCHARGE_NEGATIVE,
+    DISCHARGE_POSITIVE,
+    ReadOptions,
+    options_for,
+)
+from ldecm.reference.logs.plans.small_table import Entry, SmallTable
+from ldecm.reference.logs.signals import units
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath
+
+_COLUMNS = Vocabulary(
+    ("duration", "time", "(?:phase|segment|step)?duration|dauer|duree|duracion"),
+    ("duration", "time", "time|length|dt|(?=(?:seconds|minutes)$)"),
+    ("power", "power", "(?:cell)?power|leistung|puissance|potencia|p|(?=(?:kilo)?watts$)"),
+    ("phase", None, "(?:flight)?phase(?:name)?"),
+    ("phase", None, "segment|leg|stage"),
+    ("phase", None, "name"),
+)
+_FOOTER_ROWS = 200
+_CLOCK = re.compile(r"(?:(\d{4}-\d\d-\d\d) )?(\d{1,6}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
+# Without a unit, smaller values than these could as well be minutes and kilowatts.
+_SURELY_SECONDS, _SURELY_WATTS = 120.0, 10.0
+
+
+def read_plan(path: StrPath, options: ReadOptions | None = None) -> Plan:
+    """Reads a plan. One with a header and no phases is valid."""
+    options = options_for(path, options)
+    table = SmallTable(path, _COLUMNS, ("duration", "power"), options)
+    notes: list[str] = []
+    entries = _phase_entries(table, notes)
+    if not entries:
+        # A file cut after its header would otherwise give a long reserve without a word.
+        notes.append("the plan has no phases, so nothing is flown before the reserve")
+    durations_s = _in_base_unit(table, "duration", [_duration(entry) for entry in entries], notes)
+    powers_w = _in_base_unit(table, "power", [e.quantity("power", "power") for e in entries], notes)
+    for entry, duration_s in zip(entries, durations_s, strict=True):
+        if duration_s < 0:
+            raise entry.error(f"the duration {entry.text('duration')!r} is negative")
+    _check_not_a_clock(table, durations_s, options)
+    phases = _signed(table.source, list(map(Phase, durations_s, powers_w)), options.sign, notes)
+    names = (entry.text("phase") or f"phase {n}" for n, entry in enumerate(entries, start=1))
+    return Plan(table.source, tuple(phases), tuple(names), tuple(notes))
+
+
+def _phase_entries(table: SmallTable, notes: list[str]) -> list[Entry]:
+    """Leaves out a total, and remarks under the last phase."""
+    entries = list(table.entries())
+    notes += [f"line {line} is a comment and was dropped" for line in table.comments_with_numbers()]
+    while entries and len(notes) < _FOOTER_ROWS and _is_footer(entries):
+        notes.append(f"line {entries.pop().line} is a total or a remark and was dropped")
+    return entries
+
+
+def _is_footer(entries: list[Entry]) -> bool:
+    entry = entries[-1]
+    filled = [cell.strip() for cell in entry.cells if cell.strip()]
+    if entry.is_total:
+        if not entry.text("power") or not entry.text("duration"):
+            return True
+        total = sum(_duration(each)[0] for each in entries[:-1])
+        return math.isclose(_duration(entry)[0], total, rel_tol=1e-3)
+    # A lone word is more likely a phase whose numbers were forgotten.
+    is_sentence = len(filled) == 1 and (len(filled[0].split()) > 2 or ":" in filled[0])
+    return is_sentence and filled[0] == entry.cells[0].strip() and not filled[0][0].isdigit()
+
+
+def _duration(entry: Entry) -> tuple[float, str | None]:
+    text, column = entry.text("duration"), entry.table.columns["duration"]
+    clock = _CLOCK.fullmatch(text)
+    if clock is None or clock[1] not in (None, "1899-12-31"):
+        return entry.quantity("duration", "time")
+    first, second = int(clock[2]), int(clock[3])
+    if clock[4]:
+        return first * 3600 + second * 60 + float(clock[4].replace(",", ".")), "s"
+    if column.unit is None:
+        raise entry.error(f"{text!r} could be mm:ss or hh:mm; settle it with --unit duration=min|h")
+    return first * 60 + second, "min" if column.unit == "h" else "s"
+
+
+def _in_base_unit(
+    table: SmallTable, role: str, values: list[tuple[float, str | None]], notes: list[str]
+) -> list[float]:
+    dimension = _COLUMNS.dimensions[role]
+    base = units.names(dimension)[0]
+    bare = [abs(value) for value, unit in values if unit is None and value]
+    if bare:
+        label = table.columns[role].label
+        if max(bare) < (_SURELY_SECONDS if role == "duration" else _SURELY_WATTS):
+            choices = "s|min" if role == "duration" else "W|kW"
+            raise InputError(
+                f"{table.source}: {label!r} has no unit; settle it with --unit {role}={choices}"
+            )
+        notes.append(f"{label!r} is read as {base}, by its size")
+    # Rounding makes 0.5417 kW the very number that 541.7 W is.
+    return [
+        value
+        if unit in (None, base)
+        else float(f"{units.to_base(value, dimension, unit or base):.14g}")
+        for value, unit in values
+    ]
+
+
+def _check_not_a_clock(table: SmallTable, durations_s: list[float], options: ReadOptions) -> None:
+    label = table.columns["duration"].label
+    is_rising = len(durations_s) > 1 and durations_s == sorted(set(durations_s))
+    if is_rising and units.squash(label).startswith("time") and "duration" not in options.columns:
+        raise InputError(
+            f"{table.source}: {label!r} only rises, like a clock; if it holds each phase's "
+            f"duration, say so with --column duration={table.columns['duration'].position + 1}"
+        )
+
+
+def _signed(source: str, phases: list[Phase], sign: str | None, notes: list[str]) -> list[Phase]:
+    powers_w = [phase.power_w for phase in phases]
+    if sign is None and max(powers_w, default=0) > 0:
+        if min(powers_w) >= 0:
+            sign = DISCHARGE_POSITIVE
+            notes.append("no power is negative, so all are read as discharge")
+        elif max(powers_w) >= -min(powers_w) and sum(s * w for s, w in phases) > 0:
+            raise InputError(
+                f"{source}: the plan charges more than it discharges; settle its sign with "
+                f"--sign {DISCHARGE_NEGATIVE} or --sign {DISCHARGE_POSITIVE}"
+            )
+        else:
+            charging = [str(n) for n, power_w in enumerate(powers_w, start=1) if power_w > 0]
+            notes.append(f"positive power charges the cell, in phase {', '.join(charging[:10])}")
+    if sign == DISCHARGE_POSITIVE:
+        return [Phase(duration_s, 0.0 - power_w) for duration_s, power_w in phases]
+    return phases

@@ -1,0 +1,1 @@
+"""The unit, sign and damage of each measured signal."""

@@ -1,0 +1,1 @@
+"""Following a cell from its sensors."""

@@ -1,0 +1,1 @@
+"""The reserve and the power limit, of a cell and of a pack."""

@@ -1,0 +1,103 @@
+"""One cell's reserve: for how long a power can be held after a plan, until the first limit."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ldecm.reference.model import stepper
+from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.equations import SECONDS_PER_HOUR, State
+from ldecm.reference.model.predict.flight import Flown, Limit, Moment, fly
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """`reserve_s` is the best estimate, and 0 if the plan itself meets a limit."""
+
+    reserve_s: float
+    limit: Limit
+    plan_completed: bool
+    # With the model's margin taken off; None if it has none.
+    conservative_s: float | None
+    # From the start of the plan to the limit.
+    limit_time_s: float
+    # How the prediction left the model's data; empty if it did not.
+    outside_data: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Cell:
+    model: CellModel
+    ambient_c: float
+
+    def after(
+        self, start: stepper.Operating, held: stepper.Operating, dt_s: float, power_w: float
+    ) -> stepper.Operating | None:
+        state = stepper.next_state(self.model, start.state, held, dt_s)
+        cell_c = stepper.next_temperature_c(
+            self.model, start.temperature_c, self.ambient_c, held, dt_s
+        )
+        return stepper.at_power(self.model, state, cell_c, power_w)
+
+    def headroom(self, moment: stepper.Operating) -> tuple[float, ...]:
+        return cell_headroom(self.model, moment)
+
+    def soc_rate_per_s(self, moment: stepper.Operating) -> float:
+        return moment.current_a / (SECONDS_PER_HOUR * self.model.aged_capacity_ah)
+
+
+def cell_headroom(model: CellModel, moment: stepper.Operating) -> tuple[float, ...]:
+    limits = model.limits
+    return (
+        moment.voltage_v - limits.v_min_v,
+        limits.t_max_c - moment.temperature_c,
+        math.inf if limits.i_max_a is None else limits.i_max_a + moment.current_a,
+        moment.state.soc if moment.current_a < 0.0 else math.inf,
+    )
+
+
+def describe_outside(model: CellModel, moments: Iterable[stepper.Operating]) -> tuple[str, ...]:
+    points = [
+        (m.state.soc, m.temperature_c, m.current_a, -m.state.v1_v - m.state.v2_v) for m in moments
+    ]
+    return tuple(model.coverage.describe_outside(np.array(points).T))
+
+
+def fly_cell(
+    model: CellModel,
+    start: State,
+    plan: Iterable[tuple[float, float]],
+    power_w: float,
+    temperature_c: float,
+    ambient_c: float,
+    step_s: float = 1.0,
+) -> Flown[stepper.Operating]:
+    at_rest = stepper.at_current(model, start, temperature_c, 0.0)
+    return fly(_Cell(model, ambient_c), at_rest, plan, power_w, step_s)
+
+
+def predict_reserve(
+    model: CellModel,
+    start: State,
+    plan: Iterable[tuple[float, float]],
+    power_w: float,
+    temperature_c: float,
+    ambient_c: float,
+    step_s: float = 1.0,
+) -> Reserve:
+    """`plan` holds (duration_s, power_w). The reserve is a discharge, whatever its sign."""
+    flown = fly_cell(model, start, plan, power_w, temperature_c, ambient_c, step_s)
+    return reserve_of(model, flown, describe_outside(model, (moment for _, moment in flown.path)))
+
+
+def reserve_of(model: CellModel, flown: Flown[Moment], outside_data: tuple[str, ...]) -> Reserve:
+    return Reserve(
+        reserve_s=flown.reserve_s,
+        limit=flown.limit,
+        plan_completed=flown.plan_completed,
+        conservative_s=model.margin.conservative_s(flown.reserve_s) if model.margin else None,
+        limit_time_s=flown.limit_time_s,
+        outside_data=outside_data,
+    )

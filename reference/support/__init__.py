@@ -1,0 +1,1 @@
+"""Errors, files, workers and compilers: what every other part may use."""

@@ -1,0 +1,111 @@
+"""Many independent jobs on any executor, with a ledger so that a rerun does only what is left.
+
+A job returns its file's text and the caller's process writes it, so workers need not see the
+output folder. The ledger is only ever appended to: a run that is killed keeps what it finished.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath, write_file
+from ldecm.reference.support.workers import Job, Product, as_finished
+
+LEDGER = ".ldecm-jobs"
+Progress = Callable[[float], None]
+
+
+class Outcome(NamedTuple):
+    file: str
+    status: Literal["done", "skipped", "failed"]
+    facts: dict[str, Any]
+    error: str | None = None
+
+
+class Batch(NamedTuple):
+    """An outcome for each job, in their order."""
+
+    outcomes: tuple[Outcome, ...]
+    notes: tuple[str, ...]
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    folder: StrPath,
+    executor: Executor | int | None = None,
+    progress: Progress | None = None,
+) -> Batch:
+    """`executor` may also be a number of processes; the default is one for each core."""
+    ledger = _Ledger(Path(folder))
+    outcomes = {job.file: outcome for job in jobs if (outcome := ledger.finished(job))}
+    left = [job for job in jobs if job.file not in outcomes]
+    with closing(as_finished(left, executor)) as results:
+        for count, (job, result) in enumerate(results, start=1):
+            outcomes[job.file] = ledger.record(job, result)
+            if progress:
+                progress(count / len(left))
+    stale = ledger.written_before({o.file for o in outcomes.values() if o.status != "failed"})
+    notes = []
+    if stale:
+        names = ", ".join(stale[:3]) + (f" and {len(stale) - 3} more" if len(stale) > 3 else "")
+        notes.append(f"{folder} still holds results of an earlier, different run: {names}")
+    return Batch(tuple(outcomes[job.file] for job in jobs), tuple(notes))
+
+
+class _Ledger:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._version = folder, version("ldecm")
+        self._entries: dict[str, dict[str, Any]] = {}
+        # Found out now, not after the first job's work.
+        self._append("")
+        for line in (folder / LEDGER).read_bytes().splitlines():
+            try:
+                entry = json.loads(line)
+                self._entries[str(entry["file"])] = entry
+            except (ValueError, KeyError, TypeError):
+                continue  # A line cut short by a kill: its job is redone.
+
+    def finished(self, job: Job) -> Outcome | None:
+        entry, path = self._entries.get(job.file, {}), self._folder / job.file
+        if entry.get("inputs") != self._fingerprint(job) or not path.is_file():
+            return None
+        if entry.get("output") != _sha256(path.read_bytes()) or "facts" not in entry:
+            return None
+        return Outcome(job.file, "skipped", entry["facts"])
+
+    def record(self, job: Job, result: Product | str) -> Outcome:
+        if isinstance(result, str):
+            return Outcome(job.file, "failed", {}, result)
+        data = result.text.encode(errors="replace")
+        try:
+            write_file(self._folder / job.file, data)
+        except InputError as error:
+            return Outcome(job.file, "failed", {}, str(error))
+        entry = {"file": job.file, "inputs": self._fingerprint(job), "output": _sha256(data)}
+        # The line break goes first, to close a line that was cut short.
+        self._append("\n" + json.dumps({**entry, "facts": result.facts}))
+        return Outcome(job.file, "done", result.facts)
+
+    def written_before(self, current: set[str]) -> list[str]:
+        return sorted(f for f in set(self._entries) - current if (self._folder / f).is_file())
+
+    def _fingerprint(self, job: Job) -> str:
+        return _sha256(f"{self._version}\n{job.inputs}".encode(errors="backslashreplace"))
+
+    def _append(self, text: str) -> None:
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with (self._folder / LEDGER).open("a", encoding="ascii") as file:
+                file.write(text)
+        except OSError as error:
+            raise InputError(f"{self._folder}: cannot be written: {error.strerror}") from None
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
