@@ -124,6 +124,7 @@ def module_files(record: Record) -> dict[str, str]:
     name = record.name
     return runtime_files() | {
         f"{name}.h": record.render("module/header.h.j2"),
+        f"{name}_private.h": record.render("module/private.h.j2"),
         f"{name}.c": record.render("module/source.c.j2"),
         f"{name}_tables.h": record.render("module/tables.h.j2"),
         f"{name}_tables.c": record.render("module/tables.c.j2"),

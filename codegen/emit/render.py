@@ -13,7 +13,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ldecm.codegen.quantise.units import Table, refuse
+from ldecm.codegen.quantise.units import Scale, Table, refuse
 
 # They lie beside codegen/ both in the checkout and when installed.
 TEMPLATES = Path(__file__).parents[2] / "templates"
@@ -45,6 +45,13 @@ def _c_integer(value: int) -> str:
     return f"({value})" if value < 0 else str(value)
 
 
+def _define(name: str, value: float, scale: Scale | str = "") -> str:
+    """A constant of the model. `scale` is what one count of an integer is worth, or a remark."""
+    literal = _c_integer(value) if isinstance(value, int) else c_float(value)
+    remark = f"{value * scale.worth:.6g} {scale.unit}" if isinstance(scale, Scale) else scale
+    return f"#define {name} {literal}" + (f" /* {remark.strip()} */" if remark else "")
+
+
 def _table_lines(table: Table) -> list[str]:
     entry = _ENTRY_FORMATS[table.c_type]
     return [" ".join(f"{entry(value)}," for value in row) for row in table.rows]
@@ -66,7 +73,9 @@ def _markdown_text(text: str) -> str:
 
 @lru_cache(maxsize=4)
 def _environment(name: str) -> jinja2.Environment:
-    def load(template: str) -> str:
+    def load(template: str) -> str | None:
+        if not (TEMPLATES / template).is_file():
+            return None
         source = (TEMPLATES / template).read_text(encoding="utf-8")
         return _OWN_NAMES.sub(lambda hit: name if hit[0] == "cell" else name.upper(), source)
 
@@ -84,4 +93,5 @@ def _environment(name: str) -> jinja2.Environment:
         lines=_table_lines,
         text=_markdown_text,
     )
+    environment.globals.update(define=_define)
     return environment

@@ -1,6 +1,6 @@
 """The constants of the search for a power limit.
 
-The strictnesses come from a random search for the fewest steps that stay within half a percent, on
+The error weights come from a random search for the fewest steps that stay within half a percent, on
 random states of several cells. `benchmarks/power_limit.py` measures them on any model.
 """
 
@@ -12,9 +12,9 @@ from ldecm.reference.model.cell import CellModel
 
 @dataclass(frozen=True)
 class Pass:
-    """Runs of one strictness. It ends on a correction to the power of less than `tolerance`."""
+    """Runs of one error_weight. It ends on a correction to the power of less than `tolerance`."""
 
-    strictness: float
+    error_weight: float
     # Of the duration.
     first_step_share: float
     tolerance: float

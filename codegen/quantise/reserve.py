@@ -35,13 +35,13 @@ class Reserve:
     heat: Heat | None
     soc_per_a_s: float
     relaxation_per_s: float
-    room_per_a: float
+    headroom_per_a: float
     soc_tolerance_per_w: float
     growing_ohm: float
     fading_ohm: float
     least_soc_tolerance: float = 3e-7
-    strictness_per_v: float = 1.0 / _RC_ERROR_V
-    strictness_per_k: float = 1.0 / _TEMPERATURE_ERROR_K
+    error_weight_per_v: float = 1.0 / _RC_ERROR_V
+    error_weight_per_k: float = 1.0 / _TEMPERATURE_ERROR_K
     r_ld_share: float = _R_LD_ERROR_SHARE
     fading_per_s: float = 0.05
     # How many times stricter a step becomes in a long hover, which amplifies errors.
@@ -64,7 +64,7 @@ def fix_reserve(model: CellModel, units: Units) -> Reserve:
         heat=_heat(model.thermal, units) if model.thermal else None,
         soc_per_a_s=soc_per_a_s,
         relaxation_per_s=2.0**-31 / model.depletion.relaxation_s,
-        room_per_a=2.0 / (model.limits.i_max_a or 1.0),
+        headroom_per_a=2.0 / (model.limits.i_max_a or 1.0),
         soc_tolerance_per_w=_SOC_ERROR_S * soc_per_a_s / float(model.ocv.voltage_v.max()),
         growing_ohm=_GROWING_ERROR_V / hover_a,
         fading_ohm=_FADING_ERROR_V / hover_a,

@@ -42,6 +42,13 @@ class Table(NamedTuple):
         return self.length * self.entry_bytes
 
 
+class Scale(NamedTuple):
+    """What one count of a fixed-point quantity is worth."""
+
+    worth: float
+    unit: str
+
+
 @dataclass(frozen=True)
 class Units:
     """A quantity with n bits is counted in units of 2^-n."""
@@ -61,6 +68,18 @@ class Units:
     def resistance_ohm(self) -> float:
         """One count of resistance: the upper word of its product with a current is a voltage."""
         return 2.0 ** (self.current_bits - self.voltage_bits - 32)
+
+    @property
+    def scales(self) -> dict[str, Scale]:
+        """By the suffix that a name has in that unit."""
+        return {
+            "soc": Scale(2.0**-self.soc_bits, "of SOC"),
+            "c": Scale(2.0**-self.temperature_bits, "degC"),
+            "a": Scale(2.0**-self.current_bits, "A"),
+            "v": Scale(2.0**-self.voltage_bits, "V"),
+            "ocv": Scale(2.0**-self.ocv_bits, "V"),
+            "ohm": Scale(self.resistance_ohm, "ohm"),
+        }
 
 
 def in_rows(entries: list[int], width: int) -> list[list[int]]:

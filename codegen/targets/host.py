@@ -139,6 +139,7 @@ def _build_library(record: Record, driver: Path, compiler: Compiler, flags: Sequ
 
 def _declarations(record: Record) -> str:
     """The header as cffi reads it, which is without the preprocessor."""
-    text = runtime_files()["ldecm_march_types.h"] + record.render("module/header.h.j2")
+    text = runtime_files()["ldecm_integrator_types.h"]
+    text += record.render("module/private.h.j2") + record.render("module/header.h.j2")
     text = re.sub(r"#ifdef __cplusplus.*?#endif", "", text, flags=re.DOTALL)
     return re.sub(r"^#.*$", "", text, flags=re.MULTILINE)

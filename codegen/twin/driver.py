@@ -142,5 +142,5 @@ class _Driver(FilterDriver, PackDriver):
             return (status,)
         times_s = (flight.reserve_s, flight.conservative_s, flight.limit_time_s)
         marks = (flight.plan_completed, flight.outside_data, flight.finished)
-        inner = (flight.march.step_s, flight.lanes[1].value, flight.lanes[4].value)
+        inner = (flight.integrator.step_s, flight.variables[1].value, flight.variables[4].value)
         return status, *times_s, flight.limit, *marks, flight.steps_left, *inner

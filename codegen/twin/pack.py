@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from ldecm.codegen.quantise.blueprint import Blueprint
 from ldecm.codegen.twin import runtime
+from ldecm.codegen.twin.integrator import NO_SOLUTION, Variable
 from ldecm.codegen.twin.lookup import locate, open_circuit
-from ldecm.codegen.twin.march import NO_ROOM, Lane
 from ldecm.codegen.twin.ohmic import Ohmic
-from ldecm.codegen.twin.reserve import Flight, Limit, Phase, Unloaded, start_lanes
+from ldecm.codegen.twin.reserve import Flight, Limit, Phase, Unloaded, start_variables
 from ldecm.codegen.twin.runtime import ONE, ZERO, F, to_fixed, to_float
 from ldecm.codegen.twin.stepper import Refusal, State, Status, check_finite
 
@@ -75,7 +75,7 @@ class PackFlight(Flight):
         own_w = pack.burden(-abs(power_w), is_late=True)
         self._groups = [Flight(b, state, (), power_w, c, ambient_c) for state, c in groups]
         for flight, (state, temperature_c) in zip(self._groups, groups, strict=True):
-            flight.lanes = start_lanes(b, state, own_w, temperature_c)
+            flight.variables = start_variables(b, state, own_w, temperature_c)
 
     @property
     def group(self) -> int:
@@ -83,8 +83,8 @@ class PackFlight(Flight):
         return self._nearest if is_own else NO_GROUP
 
     @property
-    def marched(self) -> list[Lane]:
-        return [lane for flight in self._groups for lane in flight.marched]
+    def integrated(self) -> list[Variable]:
+        return [variable for flight in self._groups for variable in flight.integrated]
 
     def evaluate(self) -> tuple[F, Limit, bool]:
         pack, begun = self._pack, self._phases - len(self._plan)
@@ -95,7 +95,7 @@ class PackFlight(Flight):
                 self._b, pack, cells, power_w, self.voltage_v
             )
         except Refusal:
-            return NO_ROOM, Limit.POWER, False
+            return NO_SOLUTION, Limit.POWER, False
         found = []
         for flight, (cell, _), line in zip(self._groups, cells, lines, strict=True):
             source_v, base_ohm, slope = (own - m for own, m in zip(line, mean, strict=True))

@@ -78,5 +78,5 @@ class PackDriver:
             return (status,)
         times_s = (flight.reserve_s, flight.conservative_s, flight.limit_time_s)
         marks = (flight.plan_completed, flight.outside_data, flight.finished)
-        inner = (flight.steps_left, flight.march.step_s, flight.voltage_v)
+        inner = (flight.steps_left, flight.integrator.step_s, flight.voltage_v)
         return status, *times_s, flight.limit, *marks, *inner, flight.group

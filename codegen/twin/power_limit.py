@@ -4,8 +4,8 @@ from enum import Enum, auto
 
 from ldecm.codegen.quantise.blueprint import Blueprint
 from ldecm.codegen.quantise.power_limit import Pass
+from ldecm.codegen.twin.integrator import NO_SOLUTION, SHORTEST_STEP_S, Integrator, Verdict
 from ldecm.codegen.twin.lookup import open_circuit
-from ldecm.codegen.twin.march import NO_ROOM, SHORTEST_STEP_S, March, Verdict
 from ldecm.codegen.twin.reserve import Flight, check_flight
 from ldecm.codegen.twin.runtime import FLT_MAX, ONE, ZERO, F, bits_of, float_of, to_fixed, to_float
 from ldecm.codegen.twin.stepper import State, check_finite, soc_of
@@ -58,68 +58,68 @@ class _Runner:
         self.gap_v = self._open_v - self._v_min_v
         self.steps = self.last_steps = 0
 
-    def run(self, size_w: F, strictness: F, first_step_s: F) -> tuple[F, _Ending]:
-        flight, exponent = self._start(size_w, strictness), F(self.b.power_search.power_exponent)
-        march, ending = flight.march, _Ending.CUT
+    def run(self, size_w: F, error_weight: F, first_step_s: F) -> tuple[F, _Ending]:
+        flight, exponent = self._start(size_w, error_weight), F(self.b.power_search.power_exponent)
+        integrator, ending = flight.integrator, _Ending.CUT
         peak = last = F(-5.0)
         excess, is_running, self.last_steps = ZERO, True, 0
         while is_running and self.last_steps < self.b.reserve.steps_per_phase:
-            h = march.step_s
+            h = integrator.step_s
             self.last_steps += 1
-            march.predict(flight.marched)
-            if flight.evaluate()[0] > NO_ROOM:
-                verdict, voltage_v = self._judge(flight, size_w, strictness)
+            integrator.predict(flight.integrated)
+            if flight.evaluate()[0] > NO_SOLUTION:
+                verdict, voltage_v = self._judge(flight, size_w, error_weight)
                 if verdict is Verdict.RETRY:
                     continue
                 excess = strain = self._strain(flight, size_w, voltage_v)
                 peak = _greater(peak, last) if strain < last else peak
                 is_running = verdict is Verdict.MOVED and bool(strain < F(0.07))
                 if h <= 0.0:
-                    march.aim(first_step_s, SHORTEST_STEP_S)
+                    integrator.aim(first_step_s, SHORTEST_STEP_S)
                 elif not is_running:
-                    rise = _greater((strain - last) * march.held_s / h, ZERO)
-                    excess = strain + rise * _log(self.duration_s / march.held_s)
+                    rise = _greater((strain - last) * integrator.held_s / h, ZERO)
+                    excess = strain + rise * _log(self.duration_s / integrator.held_s)
                     excess /= ONE + exponent * rise
                 ending, last = _Ending.CUT if verdict is Verdict.MOVED else _Ending.WHOLE, strain
-            elif last < 0.0 and h > SHORTEST_STEP_S + F(0.01) * march.held_s / strictness:
-                march.step_s = F(0.5) * h
+            elif last < 0.0 and h > SHORTEST_STEP_S + F(0.01) * integrator.held_s / error_weight:
+                integrator.step_s = F(0.5) * h
             else:
-                shortfall = _log((self.duration_s + F(0.02)) / (march.held_s + h + F(0.02)))
+                shortfall = _log((self.duration_s + F(0.02)) / (integrator.held_s + h + F(0.02)))
                 excess = _lesser(shortfall / exponent, 0.3) if h > 0.0 else F(0.3)
                 ending, is_running = _Ending.UNSOLVED, False
         self.steps += self.last_steps
         return _greater(excess, peak if ending is _Ending.WHOLE else _greater(peak, 0.01)), ending
 
-    def _start(self, size_w: F, strictness: F) -> Flight:
+    def _start(self, size_w: F, error_weight: F) -> Flight:
         k, gap_v = self.b.power_search, _greater(self.gap_v, 0.001)
         flight = Flight(self.b, self._state, (), size_w, self._temperature_c, self._ambient_c)
-        flight.march = March(self.duration_s, ZERO)
-        soc, temperature, fast, slow, _ = flight.lanes
+        flight.integrator = Integrator(self.duration_s, ZERO)
+        soc, temperature, fast, slow, _ = flight.variables
         self._pairs_v = fast.value, slow.value
-        soc.strictness = strictness * (F(k.per_soc_share) / self.soc)
+        soc.error_weight = error_weight * (F(k.per_soc_share) / self.soc)
         to_hot = self._t_max_c - self._temperature_c + F(2.0)
-        temperature.strictness = strictness * (F(k.per_heat_share) / to_hot)
-        fast.strictness = strictness * (F(k.per_fast_share) / gap_v + F(k.per_fast_v))
-        slow.strictness = strictness * (F(k.per_slow_share) / gap_v + F(k.per_slow_v))
+        temperature.error_weight = error_weight * (F(k.per_heat_share) / to_hot)
+        fast.error_weight = error_weight * (F(k.per_fast_share) / gap_v + F(k.per_fast_v))
+        slow.error_weight = error_weight * (F(k.per_slow_share) / gap_v + F(k.per_slow_v))
         return flight
 
-    def _judge(self, flight: Flight, size_w: F, strictness: F) -> tuple[Verdict, F]:
-        _, _, fast, slow, depletion = flight.lanes
+    def _judge(self, flight: Flight, size_w: F, error_weight: F) -> tuple[Verdict, F]:
+        _, _, fast, slow, depletion = flight.variables
         size_a = size_w / flight.voltage_v
         drop_v = _greater(self.gap_v, 0.001) + size_a * depletion.trial
-        depletion.strictness = (
-            strictness * size_a / (F(self.b.power_search.depletion_share) * drop_v)
+        depletion.error_weight = (
+            error_weight * size_a / (F(self.b.power_search.depletion_share) * drop_v)
         )
-        verdict = flight.march.judge(flight.marched, ONE)
+        verdict = flight.integrator.judge(flight.integrated, ONE)
         voltage_v = flight.voltage_v + (fast.correction + slow.correction)
         return verdict, voltage_v - size_a * depletion.correction
 
     def _strain(self, flight: Flight, size_w: F, voltage_v: F) -> F:
-        soc, temperature, fast, slow, _ = flight.lanes
-        time_s, v_min_v, t_max_c = flight.march.held_s, self._v_min_v, self._t_max_c
+        soc, temperature, fast, slow, _ = flight.variables
+        time_s, v_min_v, t_max_c = flight.integrator.held_s, self._v_min_v, self._t_max_c
         idle_v = self._open_v
-        for start_v, lane in zip(self._pairs_v, (fast, slow), strict=True):
-            idle_v = idle_v + _faded(start_v, lane.decay * time_s)
+        for start_v, variable in zip(self._pairs_v, (fast, slow), strict=True):
+            idle_v = idle_v + _faded(start_v, variable.decay * time_s)
         worth = _greater((voltage_v + v_min_v - idle_v) / v_min_v, 0.15)
         cooled = F(self.b.power_search.cooling_per_s) * time_s
         idle_c = (self._temperature_c + cooled * self._ambient_c) / (ONE + cooled)
@@ -159,7 +159,7 @@ class _Search:
         last_w, last_excess, stride = ZERO, ZERO, F(0.002)
         for _ in range(one.rounds):
             size_w = self._size_w
-            excess, ending = self._runner.run(size_w, F(one.strictness), first_step_s)
+            excess, ending = self._runner.run(size_w, F(one.error_weight), first_step_s)
             is_solved, is_whole = ending is not _Ending.UNSOLVED, ending is _Ending.WHOLE
             allowed, wanted = tolerance if last_w > 0.0 else F(0.55) * tolerance, abs(excess)
             self._held_w, failed_w = (size_w, failed_w) if excess < 0.0 else (self._held_w, size_w)

@@ -160,6 +160,6 @@ def eva(record, route):
     options += ["-eva-split-return-function", "cell_reserve_start:0,cell_pack_reserve_start:0"]
     options += ["-eva-slevel-function", "cell_reserve:2,cell_reserve_start:4"]
     options += ["-eva-slevel-function", "cell_pack_reserve:2,cell_pack_reserve_start:4"]
-    # Keeps apart the ten lanes of two groups, and sees that a prediction fills in each lane.
-    options += ["-eva-ilevel", "16", "-eva-slevel-function", "ldecm_march_predict:12"]
+    # Keeps apart the ten variables of two groups, and sees that a prediction fills in each.
+    options += ["-eva-ilevel", "16", "-eva-slevel-function", "ldecm_integrator_predict:12"]
     return run("frama-c", *options, "-eva", "-eva-no-print", *record.sources, HERE / "any_input.c")

@@ -107,7 +107,7 @@ def test_the_least_change_to_any_table_is_found(script):
         pytest.param("cell.c", 1, marks=pytest.mark.proof),
         *(
             pytest.param(f"ldecm_{part}.h", 1, marks=pytest.mark.proof)
-            for part in ("products", "fixed", "grid", "curves", "march")
+            for part in ("products", "fixed", "grid", "curves", "integrator")
         ),
     ],
 )
