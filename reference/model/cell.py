@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ldecm.reference.model.arithmetic import Value
 from ldecm.reference.model.coverage import Coverage
-from ldecm.reference.model.equations import Ageing, Depletion, Parameters, aged
+from ldecm.reference.model.description import STATES, Depletion, Parameters, State
+from ldecm.reference.model.equations import Ageing, aged, source_voltage_v
 from ldecm.reference.model.maps import OpenCircuit, ParameterMap
 from ldecm.reference.model.thermal import Thermal
 from ldecm.reference.support.errors import InputError
@@ -89,6 +91,20 @@ class CellModel:
     @property
     def aged_capacity_ah(self) -> float:
         return float(self.capacity_ah * self.ageing.capacity_factor)
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """The states that this model has, in the order of `State`."""
+        return tuple(n for n, s in STATES.items() if s.part is None or getattr(self, s.part))
+
+    def open_circuit_v(self, state: State, temperature_c: Value) -> Value:
+        """What the voltage relaxes to from this state. For floats or arrays."""
+        is_one = isinstance(state.soc, float) and isinstance(temperature_c, float)
+        return (self.ocv.at_one if is_one else self.ocv.at)(state.soc, temperature_c)
+
+    def source_voltage_v(self, state: State, temperature_c: Value) -> Value:
+        """The voltage behind the series resistance. For floats or arrays."""
+        return source_voltage_v(state, self.open_circuit_v(state, temperature_c))
 
     def parameters(
         self, soc: ArrayLike, temperature_c: ArrayLike, current_a: ArrayLike

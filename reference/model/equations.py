@@ -15,38 +15,13 @@ integrated exactly. The gate sees the step's mean overpotential.
 from typing import NamedTuple
 
 from ldecm.reference.model.arithmetic import FLOATS, Arithmetic, Value
+from ldecm.reference.model.description import Depletion as Depletion
+from ldecm.reference.model.description import Parameters as Parameters
+from ldecm.reference.model.description import State as State
 
 SECONDS_PER_HOUR = 3600.0
 # Growth by more than e^30 in one step is far past the bound on R_LD; more would only overflow.
 _LARGEST_EXPONENT = 30.0
-
-
-class State(NamedTuple):
-    soc: Value
-    v1_v: Value = 0.0
-    v2_v: Value = 0.0
-    r_ld_ohm: Value = 0.0
-
-
-class Parameters(NamedTuple):
-    """The eight values that depend on SOC, temperature and current."""
-
-    r0_ohm: Value
-    r1_ohm: Value
-    r2_ohm: Value
-    tau1_s: Value
-    tau2_s: Value
-    theta_eta_ohm_per_v_s: Value
-    theta_r_per_s: Value
-    eta_th_v: Value
-
-
-class Depletion(NamedTuple):
-    """The constants of the depletion law: delta, tau_LD and the bound on R_LD."""
-
-    gate_width_v: Value
-    relaxation_s: Value
-    max_ohm: Value
 
 
 class Ageing(NamedTuple):
@@ -80,8 +55,13 @@ def aged(p: Parameters, ageing: Ageing) -> Parameters:
     )
 
 
+def source_voltage_v(x: State, ocv_v: Value) -> Value:
+    """The voltage behind the series resistance."""
+    return ocv_v + x.v1_v + x.v2_v
+
+
 def terminal_voltage_v(x: State, p: Parameters, ocv_v: Value, current_a: Value) -> Value:
-    return ocv_v + x.v1_v + x.v2_v + current_a * (p.r0_ohm + x.r_ld_ohm)
+    return source_voltage_v(x, ocv_v) + current_a * (p.r0_ohm + x.r_ld_ohm)
 
 
 def mean_growth(exponent: Value, ops: Arithmetic = FLOATS) -> Value:
