@@ -1,13 +1,18 @@
 """The `ldecm` program: finds the commands and turns failures into one line and a status."""
 
-import importlib
-import pkgutil
-import sys
+try:
+    import importlib
+    import os
+    import pkgutil
+    import signal
+    import sys
 
-import click
+    import click
 
-from ldecm.cli import commands
-from ldecm.reference.support.errors import CheckError, InputError
+    from ldecm.cli import commands
+    from ldecm.reference.support.errors import CheckError, InputError
+except KeyboardInterrupt:
+    raise SystemExit(130) from None
 
 _EXIT_CHECK_FAILED = 1
 _EXIT_BAD_INPUT = 2
@@ -53,4 +58,27 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    program(prog_name="ldecm")
+    interrupts: list[int] = []
+
+    def interrupt(number: int, _frame: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    try:
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, interrupt)
+        program(prog_name="ldecm")
+    except BaseException as error:
+        # A library that is interrupted while it loads raises an error of its own.
+        if interrupts:
+            sys.exit(_EXIT_INTERRUPTED)
+        if not isinstance(error, OSError):
+            raise
+        place = f"{error.filename}: " if error.filename else "the output cannot be written: "
+        # Python would try once more, at its exit, to write what is left.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        try:
+            click.echo(f"error: {place}{error.strerror or error}", err=True)
+        except OSError:
+            os.dup2(1, 2)
+        sys.exit(_EXIT_BAD_INPUT)

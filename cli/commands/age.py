@@ -8,7 +8,7 @@ import click
 from ldecm.cli.ageing_options import ageing_options
 from ldecm.cli.log_options import log_options
 from ldecm.cli.output import json_option, print_json, print_notes
-from ldecm.cli.paths import refuse_to_overwrite
+from ldecm.cli.paths import MODEL, check_output, force_option
 
 if TYPE_CHECKING:
     from ldecm.reference.logs import ReadOptions
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 @click.argument("model_path", metavar="MODEL")
 @click.argument("paths", metavar="[CHECK-UP]...", nargs=-1)
 @click.option("-o", "--output", metavar="aged.json", help="Write the model with this ageing.")
+@force_option
 @json_option
 @ageing_options
 @log_options
@@ -26,6 +27,7 @@ def command(
     model_path: str,
     paths: tuple[str, ...],
     output: str | None,
+    force: bool,
     as_json: bool,
     ageing: "Ageing",
     read_options: "ReadOptions",
@@ -38,8 +40,7 @@ def command(
     from ldecm.reference.logs import read_logs
     from ldecm.reference.model.file.model_file import load_model, save_model
 
-    if output:
-        refuse_to_overwrite(output, paths, own_suffix=".json")
+    check_output(output, MODEL, force, paths)
     before = load_model(model_path)
     model, _ = with_ageing(before, ageing)
     lines = []

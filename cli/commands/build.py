@@ -1,12 +1,18 @@
 import shlex
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from ldecm.cli.output import json_option, print_json, print_notes
+from ldecm.cli.paths import check_output, force_option, starts_with
+from ldecm.reference.support.files import write_folder
 
 if TYPE_CHECKING:
     from ldecm.codegen.firmware.image import Memory
+
+# Of the .elf, the .bin, which holds more than text, and the .hex.
+_STARTS = ("\x7fELF", r"(?s).*\x00", ":[0-9A-F]{10}")
 
 
 @click.command()
@@ -20,8 +26,11 @@ if TYPE_CHECKING:
     type=click.Choice(["flash", "ram"], case_sensitive=False),
     help="Where it runs from.  [default: flash, if the board has any]",
 )
+@force_option
 @json_option
-def command(folder: str, name: str, output: str, memory: "Memory | None", as_json: bool) -> None:
+def command(
+    folder: str, name: str, output: str, memory: "Memory | None", force: bool, as_json: bool
+) -> None:
     """Build a module's self-test firmware for a board, as .elf, .bin and .hex."""
     from ldecm.codegen.emit.record import load_record
     from ldecm.codegen.firmware.boards import find_board
@@ -32,7 +41,11 @@ def command(folder: str, name: str, output: str, memory: "Memory | None", as_jso
     board = find_board(name)
     test = SelfTest(load_record(folder))
     image = test.build(board, memory or default_memory(board))
-    files = [str(path) for path in test.write(image, output)]
+    contents = test.files(image)
+    files = [str(Path(output, file)) for file in contents]
+    for file, start in zip(files, _STARTS, strict=True):
+        check_output(file, starts_with("a firmware image", start), force)
+    write_folder(output, contents)
     print_notes(test.edits)
     if board.is_bms and image.memory == "flash":
         print_notes(

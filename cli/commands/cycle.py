@@ -8,6 +8,7 @@ import click
 from ldecm.cli.job_options import job_options, report_batch
 from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_notes, progress_bar
+from ldecm.cli.paths import Kind, check_output, force_option
 from ldecm.cli.rating_options import rating_options
 from ldecm.reference.support.errors import InputError
 
@@ -43,12 +44,14 @@ if TYPE_CHECKING:
     help="Heat flow to the chamber. The default is 0.15 W/K for each ampere-hour.",
 )
 @rating_options
+@force_option
 @json_option
 @job_options
 def command(
     source: Path,
     output: str,
     stated: dict[str, float],
+    force: bool,
     as_json: bool,
     executor: "Executor | int | None",
     **physics: Any,
@@ -62,6 +65,7 @@ def command(
     from ldecm.reference.lab.flight_files import INDEX, read_planned_flights
     from ldecm.reference.lab.physics import Physics
     from ldecm.reference.lab.schedule_file import read_schedule
+    from ldecm.reference.support.jobs import LEDGER
 
     cell = Physics(**physics)
     source = source.parent if source.name == INDEX else source
@@ -72,9 +76,24 @@ def command(
             if Path(output).resolve() == source.resolve():
                 raise InputError(f"{output}: is also the input; choose another folder")
             print_notes(notes)
+            _check_folder(Path(output), [f"logs/{flight.name}.csv" for flight in flights], force)
+            is_cycled = Kind("from the virtual cycler", lambda _: Path(output, LEDGER).is_file())
+            for name in (INDEX, *(f"plans/{flight.name}.csv" for flight in flights)):
+                check_output(Path(output, name), is_cycled, force)
             batch = cycle_flights(flights, ratings, output, cell, executor, progress)
         elif stated:
             raise InputError(f"{source}: a schedule states its own capacity and limits")
         else:
-            batch = cycle_schedule(read_schedule(source), output, cell, executor, progress)
+            schedule = read_schedule(source)
+            _check_folder(Path(output), [f"{test.name}.bdf.csv" for test in schedule.tests], force)
+            batch = cycle_schedule(schedule, output, cell, executor, progress)
     report_batch(batch, output, as_json)
+
+
+def _check_folder(folder: Path, logs: list[str], force: bool) -> None:
+    """A real cycler's log may have taken the name of a simulated one."""
+    from ldecm.reference.support.jobs import written_by_jobs
+
+    simulated = Kind("a log of the virtual cycler", written_by_jobs(folder))
+    for name in logs:
+        check_output(folder / name, simulated, force)

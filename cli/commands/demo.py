@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from ldecm.cli.output import print_notes, progress_bar
+from ldecm.cli.paths import MODEL, PICTURE, Kind, check_output, force_option
 from ldecm.reference.support.errors import CheckError, InputError
 from ldecm.reference.support.files import write_folder
 
@@ -20,7 +21,8 @@ _OUTPUTS = ("cell.json", "flights.png", "c")
 @click.option(
     "-o", "--output", default="demo", show_default=True, metavar="DIR", help="The folder."
 )
-def command(output: str) -> None:
+@force_option
+def command(output: str, force: bool) -> None:
     """Run the whole chain on a simulated cell: fit, predict flights, generate C, verify it."""
     from ldecm.codegen import generate, verify
     from ldecm.codegen.targets.compilers import host_compiler
@@ -30,11 +32,17 @@ def command(output: str) -> None:
     folder = Path(output)
     data, (model_path, picture, module) = folder / _DATA, (folder / name for name in _OUTPUTS)
     for path in (model_path, picture, module):
-        if path.exists() and not data.is_dir():
+        if path.exists() and not (data.is_dir() or force):
             raise InputError(f"{path}: is not from an earlier demo; choose another folder with -o")
+    check_output(model_path, MODEL, force)
+    check_output(picture, PICTURE, force)
     host_compiler()
     with files("ldecm.cli").joinpath(_ARCHIVE).open("rb") as file, zipfile.ZipFile(file) as archive:
-        write_folder(data, {name: archive.read(name) for name in archive.namelist()})
+        logs = {name: archive.read(name) for name in archive.namelist()}
+    demo_log = Kind("a log of the demo", lambda path: path.read_bytes() in logs.values())
+    for name in logs:
+        check_output(data / name, demo_log, force)
+    write_folder(data, logs)
 
     _announce("fit", data / "campaign", "--v-min", 2.75, "--t-max", 65, "-o", model_path)
     with progress_bar("fitting") as advance_to:

@@ -2,17 +2,25 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes
+from ldecm.cli.paths import Kind, check_output, force_option, starts_with
 from ldecm.cli.rating_options import rating_options
 from ldecm.reference.support.errors import InputError
 
 if TYPE_CHECKING:
     from ldecm.reference.lab.design import Design
+
+_STARTS = {
+    "schedule.csv": "Test,Cell,Action,",
+    "pybamm_steps.json": r'\{\s*".*": \{\s*"initial_soc"',
+    "flights/flights.csv": "flight,hops,variant,soc,",
+}
 
 
 def _numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> list[float] | None:
@@ -63,6 +71,7 @@ def _numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> li
     show_default=True,
     help="The number of flight plans.",
 )
+@force_option
 @json_option
 def command(
     output: str,
@@ -71,6 +80,7 @@ def command(
     cells: int,
     flights: int,
     budget_h: float | None,
+    force: bool,
     as_json: bool,
     **conditions: Any,
 ) -> None:
@@ -83,6 +93,7 @@ def command(
     from ldecm.reference.lab.schedule import Ratings
     from ldecm.reference.model.file.model_file import load_model
 
+    _check_folder(Path(output), force)
     model = None if model_path is None else load_model(model_path)
     if model is not None:
         full_v = round(float(model.ocv.at(1.0, 25.0)), 2)
@@ -101,6 +112,15 @@ def command(
         print_json(summary)
     else:
         click.echo("\n".join(_lines(summary, output)))
+
+
+def _check_folder(folder: Path, force: bool) -> None:
+    for name, start in _STARTS.items():
+        check_output(folder / name, starts_with("part of a design", start), force)
+    # Any plan looks like ours: only the list beside it tells whose it is.
+    listed = Kind("part of a design", lambda _: (folder / "flights/flights.csv").is_file())
+    for plan in folder.glob("flights/plans/flight_[0-9]*.csv"):
+        check_output(plan, listed, force)
 
 
 def _summary(design: "Design") -> dict[str, Any]:

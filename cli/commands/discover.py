@@ -7,7 +7,7 @@ import click
 from ldecm.cli.log_options import log_options
 from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
-from ldecm.cli.paths import refuse_to_overwrite
+from ldecm.cli.paths import PICTURE, check_output, force_option
 
 if TYPE_CHECKING:
     from ldecm.reference.identify.discovery.results import Discovery
@@ -26,12 +26,14 @@ if TYPE_CHECKING:
 @click.option(
     "-o", "--output", metavar="plot.png", help="Plot the error against the number of terms."
 )
+@force_option
 @json_option
 @log_options
 def command(
     paths: tuple[str, ...],
     v_min_v: float | None,
     output: str | None,
+    force: bool,
     as_json: bool,
     read_options: "ReadOptions",
 ) -> None:
@@ -43,13 +45,11 @@ def command(
     from ldecm.reference.identify.discovery.discover import discover
     from ldecm.reference.logs import read_logs
     from ldecm.reference.support.errors import InputError
-    from ldecm.reference.support.files import check_writable, write_file
+    from ldecm.reference.support.files import write_file
 
-    if output is not None:
-        refuse_to_overwrite(output, paths, own_suffix=".png")
-        if not output.lower().endswith(".png"):
-            raise InputError(f"{output}: the plot is a PNG, so its name must end in .png")
-        check_writable(output)
+    check_output(output, PICTURE, force, paths)
+    if output is not None and not output.lower().endswith(".png"):
+        raise InputError(f"{output}: the plot is a PNG, so its name must end in .png")
     with progress_bar("reading") as advance_to:
         found = read_logs(paths, read_options, advance_to)
     print_notes(f"skipped {path}: {reason}" for path, reason in found.skipped)

@@ -9,7 +9,7 @@ from ldecm.cli.ageing_options import ageing_options
 from ldecm.cli.log_options import log_options
 from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
-from ldecm.cli.paths import refuse_to_overwrite
+from ldecm.cli.paths import PICTURE, check_output, force_option, starts_with
 from ldecm.reference.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ldecm.reference.logs import ReadOptions
     from ldecm.reference.model.equations import Ageing
 
+_ESTIMATE = starts_with("an estimate", "Test Time / s,.*,State of Charge SD / 1,")
 _SHARE = Number(0.0, 1.0, is_share=True)
 
 
@@ -37,6 +38,7 @@ _SHARE = Number(0.0, 1.0, is_share=True)
 @click.option("-o", "--output", metavar="FILE", help="Write the estimate for each row, as BDF.")
 @click.option("--plot", metavar="FILE.png", help="Default: beside the output, or LOG_estimate.png.")
 @click.option("--no-plot", is_flag=True, help="Draw no picture.")
+@force_option
 @json_option
 @ageing_options
 @log_options
@@ -48,6 +50,7 @@ def command(
     output: str | None,
     plot: str | None,
     no_plot: bool,
+    force: bool,
     as_json: bool,
     ageing: "Ageing",
     read_options: "ReadOptions",
@@ -59,16 +62,15 @@ def command(
     from ldecm.reference.assess.estimation import estimate
     from ldecm.reference.logs import read_log
     from ldecm.reference.model.file.model_file import load_model
-    from ldecm.reference.support.files import check_writable, write_file
+    from ldecm.reference.support.files import write_file
 
     if plot is not None and no_plot:
         raise InputError("give --plot or --no-plot, not both")
     model, log = load_model(model_path), read_log(log_path, read_options)
     plot = None if no_plot else _plot_path(plot, output, log_path)
     written = [path for path in (output, plot) if path is not None]
-    for path in written:
-        refuse_to_overwrite(path, [model_path, log_path])
-        check_writable(path)
+    check_output(output, _ESTIMATE, force, [model_path, log_path])
+    check_output(plot, PICTURE, force, [model_path, log_path])
     with progress_bar("filtering") as advance_to:
         result = estimate(model, log, soc=soc, soc_sd=soc_sd, ageing=ageing, progress=advance_to)
     print_notes(result.notes)

@@ -1,10 +1,25 @@
 """`ldecm export`."""
 
+from pathlib import Path
+
 import click
 
 from ldecm.cli.output import json_option, print_json, print_notes
+from ldecm.cli.paths import Kind, check_output, force_option, starts_with
 
-_FORMATS = ("csv", "mat", "casadi", "pybamm")
+# The files of each format, and how they start.
+_FILES = {
+    "csv": {
+        "constants.csv": "name,value\ncapacity_ah,",
+        "parameters.csv": "soc,temperature_c,current_a,r0_ohm,",
+        "ocv.csv": "soc,temperature_c,ocv_v[,\n]",
+        "heat.csv": "soc,slow_share,",
+    },
+    "mat": {"cell.mat": "MATLAB 5.0 MAT-file, written by ldecm"},
+    "casadi": {"cell_step.casadi": "jhpnnagiie"},
+    "pybamm": {"cell_pybamm.py": ".*written by `ldecm export`"},
+}
+_FORMATS = tuple(_FILES)
 
 
 @click.command()
@@ -18,12 +33,22 @@ _FORMATS = ("csv", "mat", "casadi", "pybamm")
     type=click.Choice(_FORMATS, case_sensitive=False),
     help="May be given more than once. The default is all.",
 )
+@force_option
 @json_option
-def command(model_path: str, output: str, formats: tuple[str, ...], as_json: bool) -> None:
+def command(
+    model_path: str, output: str, formats: tuple[str, ...], force: bool, as_json: bool
+) -> None:
     """Write a model for other tools: CSV, MATLAB, CasADi and PyBaMM."""
     from ldecm.codegen.export import export_model
     from ldecm.reference.model.file.model_file import load_model
 
+    # A user's own table may have the same header, but it does not come with the constants.
+    is_export = Path(output, "constants.csv").is_file()
+    for name, start in (file for each in formats for file in _FILES[each].items()):
+        kind = starts_with("an earlier export", start)
+        if name.endswith(".csv") and not is_export:
+            kind = Kind(kind.name, lambda _: False)
+        check_output(Path(output, name), kind, force)
     files, notes = export_model(load_model(model_path), output, formats)
     print_notes(notes)
     if as_json:

@@ -1,5 +1,6 @@
 """`ldecm fit`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -8,7 +9,7 @@ from ldecm.cli.aged_logs import aged_logs_option, ageing_by_log
 from ldecm.cli.log_options import log_options
 from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
-from ldecm.cli.paths import refuse_to_overwrite
+from ldecm.cli.paths import MODEL, REPORT, check_output, force_option
 
 if TYPE_CHECKING:
     from ldecm.reference.logs import ReadOptions
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 @click.option("--degree", type=int, help="The degree of a polynomial or rational form.")
 @click.option("--report", metavar="FILE.html", help="Write a self-contained report as well.")
 @aged_logs_option
+@force_option
 @json_option
 @log_options
 def command(
@@ -45,6 +47,7 @@ def command(
     output: str,
     report: str | None,
     aged: tuple[tuple[str, str], ...],
+    force: bool,
     as_json: bool,
     read_options: "ReadOptions",
     **choices: Any,
@@ -60,14 +63,11 @@ def command(
     from ldecm.reference.logs import read_logs
     from ldecm.reference.model.file.model_file import save_model
     from ldecm.reference.support.errors import InputError
-    from ldecm.reference.support.files import check_writable
 
-    if report == output:
+    if report and Path(report).resolve() == Path(output).resolve():
         raise InputError(f"{output}: cannot be both the model and the report")
-    for target, suffix in ((output, ".json"), (report, ".html")):
-        if target is not None:
-            refuse_to_overwrite(target, paths, own_suffix=suffix)
-            check_writable(target)
+    check_output(output, MODEL, force, paths)
+    check_output(report, REPORT, force, paths)
     with progress_bar("reading") as advance_to:
         found = read_logs(paths, read_options, advance_to)
     print_notes(f"skipped {path}: {reason}" for path, reason in found.skipped)

@@ -10,7 +10,7 @@ import click
 from ldecm.cli.log_options import log_options
 from ldecm.cli.number_option import Number
 from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
-from ldecm.cli.paths import refuse_to_overwrite
+from ldecm.cli.paths import MODEL, check_output, force_option
 from ldecm.reference.support.errors import CheckError, InputError
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ _share_option = partial(
 @_share_option("--confidence", help="Confidence that the margin reaches that frequency.")
 @click.option("--check", multiple=True, metavar="FLIGHTS", help="Other flights to check it on.")
 @click.option("-o", "--output", metavar="FILE", help="Where to write the model with its margin.")
+@force_option
 @json_option
 @log_options
 def command(
@@ -41,6 +42,7 @@ def command(
     confidence: float,
     check: tuple[str, ...],
     output: str | None,
+    force: bool,
     as_json: bool,
     read_options: "ReadOptions",
 ) -> None:
@@ -54,8 +56,7 @@ def command(
     from ldecm.reference.logs import read_flights
     from ldecm.reference.model.file.model_file import load_model, save_model
 
-    if output:
-        refuse_to_overwrite(output, [*folders, *check], own_suffix=".json")
+    check_output(output, MODEL, force, [*folders, *check])
     model = load_model(model_path)
     own, others = (
         [flight for folder in group for flight in read_flights(folder, read_options)]

@@ -7,12 +7,14 @@ import click
 from ldecm.cli.ageing_options import ageing_options
 from ldecm.cli.log_options import log_options
 from ldecm.cli.output import json_option, print_json, print_notes
-from ldecm.cli.paths import refuse_to_overwrite
+from ldecm.cli.paths import check_output, force_option, starts_with
 from ldecm.cli.start_options import start_options
 
 if TYPE_CHECKING:
     from ldecm.reference.api.playback import Simulation
     from ldecm.reference.logs import ReadOptions
+
+_SIMULATION = starts_with("a simulation", "Test Time / s,.*,State of Charge / 1,Depletion Res")
 
 
 @click.command()
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 @click.argument("profile_path", metavar="PROFILE")
 @click.option("-o", "--output", required=True, metavar="FILE", help="The BDF file to write.")
 @start_options(needs_temperature=False)
+@force_option
 @json_option
 @ageing_options
 @log_options
@@ -27,6 +30,7 @@ def command(
     model_path: str,
     profile_path: str,
     output: str,
+    force: bool,
     as_json: bool,
     read_options: "ReadOptions",
     **conditions: Any,
@@ -41,7 +45,7 @@ def command(
     from ldecm.reference.logs import read_profile
     from ldecm.reference.model.file.model_file import load_model
 
-    refuse_to_overwrite(output, [model_path, profile_path])
+    check_output(output, _SIMULATION, force, [model_path, profile_path])
     model, profile = load_model(model_path), read_profile(profile_path, read_options)
     if conditions["soc"] is None and conditions["rest_voltage_v"] is None:
         conditions["soc"] = read_options.start_soc

@@ -6,7 +6,7 @@ import click
 
 from ldecm.cli.log_options import log_options
 from ldecm.cli.output import print_notes, progress_bar
-from ldecm.cli.paths import refuse_to_overwrite
+from ldecm.cli.paths import MODEL, check_output, force_option
 
 if TYPE_CHECKING:
     from ldecm.reference.logs import ReadOptions
@@ -16,16 +16,17 @@ if TYPE_CHECKING:
 @click.argument("model_path", metavar="MODEL")
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @click.option("-o", "--output", required=True, metavar="cell.json", help="The updated model.")
+@force_option
 @log_options
 def command(
-    model_path: str, paths: tuple[str, ...], output: str, read_options: "ReadOptions"
+    model_path: str, paths: tuple[str, ...], output: str, force: bool, read_options: "ReadOptions"
 ) -> None:
     """Update a model from new logs, only in the table entries that they touch."""
     from ldecm.reference.identify.update import update
     from ldecm.reference.logs import read_logs
     from ldecm.reference.model.file.model_file import load_model, save_model
 
-    refuse_to_overwrite(output, paths, own_suffix=".json")
+    check_output(output, MODEL, force, paths)
     model = load_model(model_path)
     found = read_logs(paths, read_options)
     with progress_bar("updating") as advance_to:

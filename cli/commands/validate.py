@@ -7,7 +7,7 @@ import click
 from ldecm.cli.ageing_options import ageing_options
 from ldecm.cli.log_options import log_options
 from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
-from ldecm.cli.paths import refuse_to_overwrite
+from ldecm.cli.paths import REPORT, check_output, force_option
 
 if TYPE_CHECKING:
     from ldecm.reference.logs import ReadOptions
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 @click.argument("model_path", metavar="MODEL")
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @click.option("--report", metavar="FILE.html", help="Write a self-contained report as well.")
+@force_option
 @json_option
 @ageing_options
 @log_options
@@ -25,6 +26,7 @@ def command(
     model_path: str,
     paths: tuple[str, ...],
     report: str | None,
+    force: bool,
     as_json: bool,
     ageing: "Ageing",
     read_options: "ReadOptions",
@@ -37,8 +39,7 @@ def command(
     from ldecm.reference.assess.validation import validate
     from ldecm.reference.model.file.model_file import load_model
 
-    if report:
-        refuse_to_overwrite(report, [model_path, *paths], own_suffix=".html")
+    check_output(report, REPORT, force, [model_path, *paths])
     model = load_model(model_path)
     with progress_bar("validating") as advance_to:
         result = validate(model, paths, ageing=ageing, options=read_options, progress=advance_to)

@@ -16,7 +16,7 @@ from ldecm.codegen.firmware.servers import Server
 from ldecm.codegen.targets.calls import ANSWER_WORDS, CALL_WORDS, encode, write_driver
 from ldecm.codegen.verification.source_check import edits
 from ldecm.reference.support.errors import CheckError, InputError
-from ldecm.reference.support.files import StrPath, read_text, write_folder
+from ldecm.reference.support.files import read_text
 
 _TIMED = ("step", "step_power", "reserve")
 _PASSED, _FAILED = (int.from_bytes(word, "little") for word in (b"PASS", b"FAIL"))
@@ -72,16 +72,14 @@ class SelfTest:
             )
         return self.build(board, "flash")
 
-    def write(self, image: Image, folder: StrPath) -> list[Path]:
+    def files(self, image: Image) -> dict[str, str | bytes]:
         """The .elf, .bin and .hex. Their names keep an image from reaching the wrong board."""
         stem = f"{self._record.name}-{image.board.name}" + ("-ram" * (image.memory == "ram"))
-        contents: dict[str, str | bytes] = {
+        return {
             f"{stem}.elf": image.elf,
             f"{stem}.bin": image.binary,
             f"{stem}.hex": image.intel_hex(),
         }
-        write_folder(folder, contents)
-        return [Path(folder, name) for name in contents]
 
     def run(self, image: Image, server: Server, timeout_s: float) -> Outcome:
         """CheckError if it does not come to a verdict."""

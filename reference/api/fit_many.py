@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
@@ -29,10 +29,9 @@ def fit_cells(
 
     Workers read the logs themselves. An outcome's facts are `capacity_ah`, `logs` and `notes`.
     """
-    paths = list(dict.fromkeys(Path(cell).absolute() for cell in cells))
     output = Path(folder).resolve()
     jobs = []
-    for path, name in _names(paths).items():
+    for path, name in model_names(cells).items():
         if output.is_relative_to(path.resolve()) or path.resolve() == output / f"{name}.json":
             raise InputError(f"{folder}: the models would be written among the logs of {path}")
         work = partial(_fit_one, path, options, read_options)
@@ -40,8 +39,9 @@ def fit_cells(
     return run_jobs(jobs, folder, executor, progress)
 
 
-def _names(paths: Sequence[Path]) -> Mapping[Path, str]:
+def model_names(cells: Iterable[StrPath]) -> Mapping[Path, str]:
     """The last part of each path, or as many parts as it takes to tell them all apart."""
+    paths = list(dict.fromkeys(Path(cell).absolute() for cell in cells))
     parts = [(p if p.is_dir() else p.with_suffix("")).resolve().parts[1:] for p in paths]
     for depth in range(1, max(map(len, parts), default=0) + 2):
         names = ["_".join(each[-depth:]) for each in parts]

@@ -3,15 +3,20 @@
 import codecs
 import os
 import shutil
+import sys
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import NoReturn
 
 from ldecm.reference.support.errors import InputError
 
 StrPath = str | os.PathLike[str]
 
+# Where there are no locks, a staging folder of this age has lost its run.
+_ABANDONED_S = 600
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -57,13 +62,35 @@ def _staging_folder(target: Path) -> Iterator[Path]:
     # Beside the target, because a rename is atomic only within one file system.
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix=".ldecm-", dir=target.parent))
-        try:
+        with ExitStack() as stack:
+            for abandoned in _abandoned_staging(target.parent, stack):
+                shutil.rmtree(abandoned, ignore_errors=True)
+            # Not mkdtemp: on Windows, files made in its folder stay readable by their owner alone.
+            folder = target.parent / f".ldecm-{os.urandom(4).hex()}"
+            stack.callback(shutil.rmtree, folder, ignore_errors=True)
+            folder.mkdir()
             yield folder
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror or error}") from None
+
+
+def _abandoned_staging(parent: Path, held: ExitStack) -> list[Path]:
+    """What killed runs left. A live run holds a shared lock on the parent, as `held` now does."""
+    found = [path for path in parent.glob(".ldecm-????????") if path.is_dir()]
+    abandoned = []
+    with suppress(OSError):
+        abandoned = [path for path in found if time.time() - path.stat().st_mtime > _ABANDONED_S]
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError):
+            lock = os.open(parent, os.O_RDONLY)
+            held.callback(os.close, lock)
+            with suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                abandoned = found
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    return abandoned
 
 
 @contextmanager
@@ -116,11 +143,5 @@ def _as_bytes(content: str | bytes) -> bytes:
     return content.encode(errors="replace") if isinstance(content, str) else content
 
 
-def check_writable(path: StrPath) -> None:
-    """Fails now, and not after long work, if a file cannot go there."""
-    target = Path(path)
-    if target.is_dir():
-        raise InputError(f"{path}: is a folder, but a file goes there")
-    folder = next(parent for parent in target.absolute().parents if parent.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"{path}: cannot be written: {folder} is not a writable folder")
+def refuse_to_replace(path: StrPath, why: str) -> NoReturn:
+    raise InputError(f"{path}: {why}, and would be lost; choose another name, or give --force")

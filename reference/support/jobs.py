@@ -6,9 +6,9 @@ output folder. The ledger is only ever appended to: a run that is killed keeps w
 
 import hashlib
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import closing, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -58,18 +58,26 @@ def run_jobs(
     return Batch(tuple(outcomes[job.file] for job in jobs), tuple(notes))
 
 
+def written_by_jobs(folder: Path) -> Callable[[Path], bool]:
+    """Tells whether a file is, byte for byte, the result of a job in this folder."""
+    outputs = {str(entry.get("output")) for entry in _read_ledger(folder)}
+    return lambda path: _sha256(path.read_bytes()) in outputs
+
+
+def _read_ledger(folder: Path) -> Iterator[dict[str, Any]]:
+    for line in (folder / LEDGER).read_bytes().splitlines() if (folder / LEDGER).is_file() else ():
+        # A line may be cut short by a kill: its job is redone.
+        with suppress(ValueError, KeyError, TypeError):
+            entry = json.loads(line)
+            yield entry | {"file": str(entry["file"])}
+
+
 class _Ledger:
     def __init__(self, folder: Path) -> None:
         self._folder, self._version = folder, version("ldecm")
-        self._entries: dict[str, dict[str, Any]] = {}
         # Found out now, not after the first job's work.
         self._append("")
-        for line in (folder / LEDGER).read_bytes().splitlines():
-            try:
-                entry = json.loads(line)
-                self._entries[str(entry["file"])] = entry
-            except (ValueError, KeyError, TypeError):
-                continue  # A line cut short by a kill: its job is redone.
+        self._entries = {entry["file"]: entry for entry in _read_ledger(folder)}
 
     def finished(self, job: Job) -> Outcome | None:
         entry, path = self._entries.get(job.file, {}), self._folder / job.file
@@ -83,13 +91,13 @@ class _Ledger:
         if isinstance(result, str):
             return Outcome(job.file, "failed", {}, result)
         data = result.text.encode(errors="replace")
+        entry = {"file": job.file, "inputs": self._fingerprint(job), "output": _sha256(data)}
+        # Before the file, so that none is left unlisted; the line break closes a line cut short.
+        self._append("\n" + json.dumps({**entry, "facts": result.facts}))
         try:
             write_file(self._folder / job.file, data)
         except InputError as error:
             return Outcome(job.file, "failed", {}, str(error))
-        entry = {"file": job.file, "inputs": self._fingerprint(job), "output": _sha256(data)}
-        # The line break goes first, to close a line that was cut short.
-        self._append("\n" + json.dumps({**entry, "facts": result.facts}))
         return Outcome(job.file, "done", result.facts)
 
     def written_before(self, current: set[str]) -> list[str]:
