@@ -25,6 +25,7 @@ def printed(*command):
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
+@pytest.mark.slow
 def test_the_demo_and_the_readme_run(ldecm, tmp_path):
     with chdir(tmp_path):
         demo = ldecm("demo")

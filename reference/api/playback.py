@@ -72,6 +72,7 @@ def simulate(
         raise InputError(f"{profile.source}: the profile has no current and no power")
     temperatures_c = (profile.temperature_c, profile.ambient_c)
     conditions.check_series(profile.source, profile.time_s, load, *temperatures_c)
+    notes += conditions.charging_notes("the profile", np.diff(profile.time_s), load[:-1])
     cell_c = _cell_temperature_c(model, profile, temperature_c, ambient_c, notes)
     start_c = float(np.ravel(cell_c)[0])
     if soc is None and rest_voltage_v is None:

@@ -129,7 +129,9 @@ def _as_phases(
     if isinstance(plan, str | os.PathLike):
         plan = read_plan(plan)
     if not isinstance(plan, Plan):
-        return list(plan), ()
+        phases = list(plan)
+        notes += conditions.warn_of_charging(phases)
+        return phases, ()
     notes[:0] = plan.notes
     return list(plan.phases), plan.names
 

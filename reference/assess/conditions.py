@@ -1,9 +1,11 @@
 """What is assumed about a cell when it is played, and the words that say so."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
@@ -32,6 +34,21 @@ def check_series(source: str, time_s: Array, *others: Array | None) -> None:
         raise InputError(f"{source}: index {row}: a value is not finite")
     for row in np.flatnonzero(np.diff(time_s) < 0.0)[:1]:
         raise InputError(f"{source}: index {row + 1}: time runs backwards")
+
+
+def charging_notes(what: str, durations_s: ArrayLike, loads: ArrayLike) -> list[str]:
+    """A load that mostly charges was more likely typed with the other sign."""
+    if not np.dot(durations_s, loads) > 0.0:
+        return []
+    return [f"{what} charges more than it discharges; a discharge is negative"]
+
+
+def warn_of_charging(plan: Iterable[tuple[float, float]]) -> list[str]:
+    """For a plan typed in Python, which no reader has checked and whose notes may go unread."""
+    notes = charging_notes("the plan", *np.reshape(np.array(plan, dtype=float), (-1, 2)).T)
+    for note in notes:
+        warnings.warn(note, stacklevel=4)
+    return notes
 
 
 def rest_current_a(model: CellModel) -> float:

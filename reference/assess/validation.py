@@ -14,11 +14,7 @@ from ldecm.reference.assess.scores.flight_score import FlightScore, score_flight
 from ldecm.reference.assess.scores.inputs import gather
 from ldecm.reference.assess.scores.log_score import LogScore, score_log
 from ldecm.reference.assess.workers import map_on_cores
-from ldecm.reference.logs import (
-    Flight,
-    Log,
-    ReadOptions,
-)
+from ldecm.reference.logs import Flight, Log, ReadOptions
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing
 from ldecm.reference.model.file.model_file import as_model
@@ -87,13 +83,10 @@ class Validation:
         lines = []
         if voltage := self.voltage_error:
             lines.append(summary_tables.describe_rmse(voltage))
-        if timing := summary_tables.describe_time_to_limit(self.logs):
-            lines.append(timing)
+        if timing := score_groups.limit_errors(self.logs):
+            lines.append(summary_tables.describe_time_to_limit(self.logs, timing))
         if reserve := self.reserve_error:
-            lines.append(
-                f"Reserve error on {summary_tables.counted(reserve.count, 'flight')}, "
-                "from the plan alone: " + summary_tables.describe_errors(reserve)
-            )
+            lines.append(summary_tables.describe_reserves(reserve))
         if self.margin:
             lines.append(f"The model's margin is {describe_check(self.margin)}")
         return lines

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
 from ldecm.reference.assess.plots import style
-from ldecm.reference.assess.scores.data_gaps import hull_room
+from ldecm.reference.assess.scores.data_gaps import depth_in_hull
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Parameters
@@ -61,7 +61,7 @@ def map_chart(model: CellModel, index: int) -> Figure:
     ):
         extent = (soc[0], soc[-1], across[0], across[-1])
         axes.imshow(plane, "viridis", norm, aspect="auto", origin="lower", extent=extent)
-        _draw_hull(axes, soc, across, hull_room(model.coverage, at))
+        _draw_hull(axes, soc, across, depth_in_hull(model.coverage, at))
         axes.set(title=title, ylabel=label)
         axes.grid(False)
     panels[1].set_xlabel(AXIS_LABELS[0])
@@ -125,8 +125,8 @@ def _colour_scale(values: Array) -> Normalize:
     return Normalize(low - pad, high + pad)
 
 
-def _draw_hull(axes: Axes, soc: Array, across: Array, room: Array) -> None:
-    if room.min() < 0.0:
-        axes.contourf(soc, across, room, [room.min() - 1.0, 0.0], colors="white", alpha=0.7)
-    if room.min() < 0.0 < room.max():
-        axes.contour(soc, across, room, [0.0], colors=style.INK, linewidths=1.1)
+def _draw_hull(axes: Axes, soc: Array, across: Array, depth: Array) -> None:
+    if depth.min() < 0.0:
+        axes.contourf(soc, across, depth, [depth.min() - 1.0, 0.0], colors="white", alpha=0.7)
+    if depth.min() < 0.0 < depth.max():
+        axes.contour(soc, across, depth, [0.0], colors=style.INK, linewidths=1.1)

@@ -48,7 +48,7 @@ def write_report(
     logs, flights = validation.logs, validation.flights
     played = [*logs, *(score.current_mode for score in flights if score.current_mode)]
     fitted = logs if is_training_data else [score for score in played if score.was_fitted]
-    # Holes inside the envelope show only against all that the model was fitted on.
+    # Gaps inside the envelope show only against all that the model was fitted on.
     has_all_fitted = is_training_data or len({s.source for s in fitted}) >= len(model.origin.logs)
     shows_fit = bool(fitted) and has_all_fitted
     counted = fitted if shows_fit else played

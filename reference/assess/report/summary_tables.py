@@ -128,11 +128,13 @@ def describe_rmse(errors: score_groups.VoltageErrors) -> str:
     return f"Voltage RMSE on {counted(errors.count, 'log')}: {figures}"
 
 
-def describe_time_to_limit(scores: Sequence[LogScore]) -> str | None:
+def describe_reserves(errors: score_groups.TimeErrors) -> str:
+    flights = counted(errors.count, "flight")
+    return f"Reserve error on {flights}, from the plan alone: {describe_errors(errors)}"
+
+
+def describe_time_to_limit(scores: Sequence[LogScore], errors: score_groups.TimeErrors) -> str:
     """Logs last from seconds to days, so the worst error comes with the time that it is part of."""
-    errors = score_groups.limit_errors(scores)
-    if errors is None:
-        return None
     timings = (score.time_to_limit for score in scores if score.time_to_limit)
     worst = max(timings, key=lambda timing: abs(timing.error_s))
     return (

@@ -7,7 +7,7 @@ from ldecm.reference.assess import conditions
 from ldecm.reference.assess.margin import describe_check
 from ldecm.reference.assess.report.summary_tables import (
     counted,
-    describe_errors,
+    describe_reserves,
     describe_rmse,
     describe_time_to_limit,
 )
@@ -22,14 +22,18 @@ _GRADES: tuple[Grade, ...] = ("good", "caution", "poor")
 # Goshtasbi et al. report for their flights, and twice that.
 _RMSE_V = (0.020, 0.050)
 _MEAN_S, _SD_S, _WORST_S = (2.9, 5.8), (6.2, 12.4), (20.0, 40.0)
-# A time to the limit counts as over-predicted past both of these.
-_LATE_S, _LATE_SHARE = _WORST_S[0], 0.1
+# Logs have a row a second, so an over-prediction shows from about this much on.
+_UNSAFE_S = 1.0
+# A time to the limit is poor if it is over-predicted by more than both of these.
+_LATE_S, _LATE_SHARE = _WORST_S[0], 0.05
 
 YARDSTICKS = (
-    f"Good means a mean voltage RMSE of at most {1e3 * _RMSE_V[0]:g} mV at every temperature, and "
+    f"Good means no time over-predicted by more than {_UNSAFE_S:g} s, a mean voltage RMSE of at "
+    f"most {1e3 * _RMSE_V[0]:g} mV at every temperature, and "
     f"reserve errors within those that Goshtasbi et al. report (mean {_MEAN_S[0]:g} s, standard "
     f"deviation {_SD_S[0]:g} s, worst {_WORST_S[0]:g} s). Poor means over {1e3 * _RMSE_V[1]:g} mV, "
-    "or over twice those errors. These are yardsticks, not your requirements."
+    f"over twice those errors, or a time to the limit that is {_LATE_SHARE:.0%} and {_LATE_S:g} s "
+    "too long. These are yardsticks, not your requirements."
 )
 
 
@@ -86,16 +90,15 @@ def _reserve(validation: Validation) -> Iterator[Finding]:
     if errors is None:
         return
     figures = ((errors.mean_s, _MEAN_S), (errors.sd_s or 0.0, _SD_S), (errors.worst_s, _WORST_S))
-    unsafe = (
-        f"The largest over-prediction is {errors.highest_s:.1f} s."
-        if errors.highest_s > 0.0
-        else "No reserve is over-predicted."
-    )
-    yield Finding(
-        _GRADES[max(_grade(*figure) for figure in figures)],
-        f"Reserve error on {counted(errors.count, 'flight')}, from the plan alone: "
-        f"{describe_errors(errors)}. {unsafe}",
-    )
+    yield _timed(describe_reserves(errors), errors, max(_grade(*figure) for figure in figures))
+
+
+def _timed(text: str, errors: score_groups.TimeErrors, rank: int) -> Finding:
+    """An unsafe error is never good."""
+    unsafe = "None is over-predicted."
+    if errors.highest_s > 0.0:
+        unsafe = f"The largest over-prediction is {errors.highest_s:.1f} s."
+    return Finding(_GRADES[max(rank, errors.highest_s > _UNSAFE_S)], f"{text}. {unsafe}")
 
 
 def _voltage(validation: Validation) -> Iterator[Finding]:
@@ -115,12 +118,9 @@ def _voltage(validation: Validation) -> Iterator[Finding]:
 
 def _time_to_limit(validation: Validation) -> Iterator[Finding]:
     timings = [score.time_to_limit for score in validation.logs if score.time_to_limit]
-    late = sum(t.error_s > max(_LATE_S, _LATE_SHARE * t.measured_s) for t in timings)
-    if text := describe_time_to_limit(validation.logs):
-        text += "."
-        if late:
-            text += f" On {late:,} the model is over {_LATE_SHARE:.0%} and {_LATE_S:g} s late."
-        yield Finding("caution" if late else "good", text)
+    is_late = any(t.error_s > max(_LATE_S, _LATE_SHARE * t.measured_s) for t in timings)
+    if errors := score_groups.limit_errors(validation.logs):
+        yield _timed(describe_time_to_limit(validation.logs, errors), errors, 2 * is_late)
 
 
 def _caveats(model: CellModel, validation: Validation) -> Iterator[Finding]:

@@ -1,4 +1,4 @@
-"""Where a model lacks data, and the tests that would fill those holes."""
+"""Where a model lacks data, and the tests that would fill those gaps."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -18,13 +18,13 @@ from ldecm.reference.model.coverage import PAIRS, Coverage
 _SOC_EDGES = np.linspace(0.0, 1.0, 6)
 _BAND_K = 10.0
 _RATE_BANDS = 4
-# A region with fewer logged seconds than this is a hole.
+# A region with fewer logged seconds than this is a gap.
 _ENOUGH_SECONDS = 5
 _PULSE_S = 10.0
 _SLOW_RATE = 0.11
 
 
-def hull_room(coverage: Coverage, points: Array) -> Array:
+def depth_in_hull(coverage: Coverage, points: Array) -> Array:
     """How far points of SOC, temperature and current lie inside the envelope; negative outside."""
     scaled = [along / slack for along, slack in zip(points, coverage.slack, strict=False)]
     bounds = coverage.ranges / coverage.slack[:, None]
@@ -38,7 +38,7 @@ def hull_room(coverage: Coverage, points: Array) -> Array:
 
 
 def next_tests(model: CellModel, validation: Validation, fitted_points: Array | None) -> list[str]:
-    """The most pressing first. Without the fitted points, only holes in their envelope show."""
+    """The most pressing first. Without the fitted points, only gaps in their envelope show."""
     return [
         *_where_the_validation_went(validation),
         *_missing_kinds(model, fitted_points),
@@ -104,16 +104,16 @@ def _empty_regions(model: CellModel, points: Array | None) -> list[str]:
     soc, temperature_c, current_a = ((edge[1:] + edge[:-1]) / 2.0 for edge in edges)
     centres = np.array(np.meshgrid(soc, temperature_c, current_a, indexing="ij"))
     if points is None:
-        is_hole = hull_room(model.coverage, centres) < 0.0
+        is_gap = depth_in_hull(model.coverage, centres) < 0.0
     else:
-        is_hole = np.histogramdd(points[:3].T, edges)[0] < _ENOUGH_SECONDS
-    is_hole &= _can_pulse(model, centres)
+        is_gap = np.histogramdd(points[:3].T, edges)[0] < _ENOUGH_SECONDS
+    is_gap &= _can_pulse(model, centres)
 
     tests = []
-    for rate in np.argsort(-is_hole.sum(axis=(0, 1)), kind="stable"):
+    for rate in np.argsort(-is_gap.sum(axis=(0, 1)), kind="stable"):
         bands_c = defaultdict(list)
-        for band in np.flatnonzero(is_hole[:, :, rate].any(axis=0)):
-            bands_c[_soc_ranges(is_hole[:, band, rate])].append(str(round(temperature_c[band])))
+        for band in np.flatnonzero(is_gap[:, :, rate].any(axis=0)):
+            bands_c[_soc_ranges(is_gap[:, band, rate])].append(str(round(temperature_c[band])))
         where = "; ".join(f"SOC {socs} at {', '.join(at)} °C" for socs, at in bands_c.items())
         if where:
             size_a = -current_a[rate]
@@ -132,8 +132,8 @@ def _can_pulse(model: CellModel, points: Array) -> NDArray[np.bool_]:
     )
 
 
-def _soc_ranges(is_hole: NDArray[np.bool_]) -> str:
-    runs = [list(run) for empty, run in groupby(range(len(is_hole)), is_hole.__getitem__) if empty]
+def _soc_ranges(is_gap: NDArray[np.bool_]) -> str:
+    runs = [list(run) for empty, run in groupby(range(len(is_gap)), is_gap.__getitem__) if empty]
     return " and ".join(
         f"{_SOC_EDGES[run[0]]:.1f} to {_SOC_EDGES[run[-1] + 1]:.1f}" for run in runs
     )

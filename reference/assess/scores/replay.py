@@ -120,7 +120,7 @@ def predicted_limit_s(model: CellModel, played: Replay, end_row: int, level_v: f
 def _limit_s(trace: Trace, level_v: float) -> float | None:
     is_discharge = trace.current_a < 0.0
     crossings = (
-        crossing_s(trace.time_s, np.where(is_discharge, room, np.maximum(room, 1e-9)))
-        for room in (trace.voltage_v - level_v, trace.soc)
+        crossing_s(trace.time_s, np.where(is_discharge, headroom, np.maximum(headroom, 1e-9)))
+        for headroom in (trace.voltage_v - level_v, trace.soc)
     )
     return min((time_s for time_s in crossings if time_s is not None), default=None)

@@ -101,3 +101,9 @@ def test_a_model_without_a_thermal_part_is_said_unless_the_profile_has_a_tempera
     model = known_model(heats=False)
     assert said(simulate(model, steady(5, current_a=-1)), "no thermal part")
     assert not said(simulate(model, steady(5, current_a=-1, temperature_c=25)), "no thermal part")
+
+
+@pytest.mark.parametrize("current_a", [38.0, -38.0])
+def test_a_profile_that_mostly_charges_gets_a_note(current_a):
+    result = simulate(MODEL, steady(60, current_a=current_a), soc=0.5)
+    assert bool(said(result, "charges more than it discharges")) == (current_a > 0.0)

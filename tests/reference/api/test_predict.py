@@ -56,3 +56,12 @@ def test_a_rest_voltage_on_a_flat_curve_is_doubted():
     flat_v = 3.3 + 0.03 * (MODEL.ocv.voltage_v - 3.7)
     model = replace(MODEL, ocv=replace(MODEL.ocv, voltage_v=flat_v))
     assert said(reserve(model, [], -500.0, rest_voltage_v=3.3, temperature_c=25.0), "is flat here")
+
+
+def test_a_typed_plan_of_positive_powers_is_a_charge_with_a_warning():
+    start = {"soc": 0.5, "temperature_c": 30.0}
+    with pytest.warns(UserWarning, match="a discharge is negative") as caught:
+        charged = reserve(MODEL, [(seconds, -watts) for seconds, watts in PLAN], -700.0, **start)
+    assert caught[0].filename == __file__
+    assert said(charged, "charges more than it discharges")
+    assert charged.reserve_s > reserve(MODEL, [], -700.0, **start).reserve_s

@@ -11,7 +11,7 @@ from ldecm.reference.assess.plots import model_charts, style
 from ldecm.reference.assess.plots.flight_picture import plot_flights
 from ldecm.reference.assess.report.page import write_report
 from ldecm.reference.assess.report.verdict import judge
-from ldecm.reference.assess.scores.data_gaps import hull_room, next_tests
+from ldecm.reference.assess.scores.data_gaps import depth_in_hull, next_tests
 from ldecm.reference.assess.validation import validate
 from ldecm.reference.model.cell import FittedLog, Margin, Origin, series_sha256
 from ldecm.reference.model.coverage import Coverage
@@ -102,18 +102,18 @@ def test_the_hull_holds_the_data_and_cuts_the_empty_corner():
     points = np.random.default_rng(0).uniform([0, 0, -300, 0], [1, 50, 0, 0.3], (4000, 4)).T
     points = points[:, points[2] > -6.0 * points[1]]
     coverage = Coverage.around(points)
-    assert hull_room(coverage, points[:3]).min() > 0.0
-    assert hull_room(coverage, np.array([0.5, 10.0, -250.0])) < 0.0
+    assert depth_in_hull(coverage, points[:3]).min() > 0.0
+    assert depth_in_hull(coverage, np.array([0.5, 10.0, -250.0])) < 0.0
 
 
-def test_the_next_tests_name_the_hole_in_the_data():
+def test_the_next_tests_name_the_gap_in_the_data():
     low, high = [0.0, 20.0, -200.0, 0.0], [1.0, 62.0, 0.0, 0.3]
     points = np.random.default_rng(0).uniform(low, high, (40_000, 4)).T
     model = replace(MODEL, coverage=Coverage.around(points), margin=Margin(1, 0, 0.9, 0.9, 22))
     validation = validate(model, [drawn_log(MODEL, STEPS)])
     assert next_tests(model, validation, points) == []
-    hole = (points[0] > 0.6) & (points[1] < 31.0) & (points[2] < -150.0)
-    (test,) = next_tests(model, validation, points[:, ~hole])
+    gap = (points[0] > 0.6) & (points[1] < 31.0) & (points[2] < -150.0)
+    (test,) = next_tests(model, validation, points[:, ~gap])
     assert test == "Pulses of 175 A (4.6C): SOC 0.6 to 1.0 at 25 °C."
 
 
@@ -145,3 +145,24 @@ def test_the_flight_picture_takes_any_title_and_is_reproducible(tmp_path):
         plot_flights(tmp_path / name, MODEL, validation, title=AWKWARD)
     assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
     assert imread(tmp_path / "a.png").std() > 0.05
+
+
+@pytest.mark.parametrize(
+    ("current_a", "resistance_factor", "grade"),
+    [(-38, 1.0, "good"), (-38, 1.1, "caution"), (-150, 1.02, "caution"), (-190, 1.3, "poor")],
+)
+def test_an_over_predicted_time_to_the_limit_is_never_good(current_a, resistance_factor, grade):
+    true_cell = replace(MODEL, ageing=Ageing(resistance_factor))
+    validation = validate(MODEL, [drawn_log(true_cell, [(10, 0), (4000, current_a)])])
+    verdict = judge(MODEL, validation, is_training_data=False)
+    [timing] = [finding for finding in verdict.findings if "time to the" in finding.text]
+    assert (timing.grade, verdict.grade) == (grade, grade)
+
+
+def test_an_over_predicted_reserve_is_never_good_and_a_cautious_one_may_be():
+    flight = drawn_flight(MODEL, soc=0.3)
+    for error_s, grade in ((2.0, "caution"), (-2.0, "good")):
+        validation = validate(
+            MODEL, flights=[replace(flight, reserve_s=flight.reserve_s - error_s)]
+        )
+        assert judge(MODEL, validation, is_training_data=False).grade == grade
