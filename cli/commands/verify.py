@@ -43,17 +43,17 @@ def command(folder: str, core: str | None, as_json: bool) -> None:
 
 
 def _summary(folder: str, result: "Verification") -> list[str]:
-    from ldecm.codegen.verification.trial import TOLERANCES
+    from ldecm.codegen.verification.verifier import TOLERANCES
 
     where = "the host" if result.target == "host" else f"an emulated {result.target}"
     lines = [f"{folder} on {where}, built with {result.compiler}, in {result.calls:,} calls:"]
     if result.errors:
-        lines.append(f"  {'twin':15}{'bit-equal' if result.bit_equal else 'NOT bit-equal'}")
+        lines.append(f"  {'bits':15}{'bit-equal' if result.bit_equal else 'NOT bit-equal'}")
     lines += [
         f"  {kind.quantity:15}within {result.errors[kind.key]:.2g} {kind.unit} "
         f"of the float64 model ({kind.most:g} {kind.unit} allowed)"
-        for kind in TOLERANCES
-        if kind.key in result.errors
+        for kind in TOLERANCES.values()
+        if kind.key in result.errors and kind.most
     ]
     for function, count in result.instructions.items():
         most = result.most_instructions[function]

@@ -1,4 +1,4 @@
-"""The calls that the self-test makes, and what the float32 twin answers to them.
+"""The calls that the self-test makes, and what this computer answers to them.
 
 They must share a small chip with the module, so each vector repeats one call and keeps one
 checksum of all the answers.
@@ -11,7 +11,7 @@ import numpy as np
 
 from ldecm.codegen.emit.record import Record
 from ldecm.codegen.targets.calls import Call
-from ldecm.codegen.twin.driver import play_on_twin
+from ldecm.codegen.verification.host_bits import host_answers
 
 # Odd, so that no change to one word leaves the checksum as it was.
 MIXER = 0x9E3779B1
@@ -43,7 +43,7 @@ def make_vectors(record: Record) -> list[Vector]:
 def checksums(record: Record, vectors: list[Vector]) -> list[int]:
     """As templates/firmware/selftest.c.j2 works them out."""
     groups = [[vector.call] * vector.repeats + [READ_STATE] for vector in vectors]
-    answers = play_on_twin(record.blueprint, [call for group in groups for call in group])
+    answers = host_answers(record, [call for group in groups for call in group])
     sums = []
     for words in np.split(answers, np.cumsum([len(group) for group in groups])[:-1]):
         checksum = 1

@@ -1,4 +1,4 @@
-"""Each part's driver.c.j2: the twin's answers to a list of calls."""
+"""The drivers of the stepper and the reserve: the twin's answers to a list of calls."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,9 +7,6 @@ import numpy as np
 from ldecm.codegen.quantise.blueprint import Blueprint
 from ldecm.codegen.targets.calls import ANSWER_WORDS, MOST_PHASES, Call, Words
 from ldecm.codegen.twin import stepper
-from ldecm.codegen.twin.filter_driver import FilterDriver
-from ldecm.codegen.twin.pack_driver import PackDriver
-from ldecm.codegen.twin.power_limit import power_limit
 from ldecm.codegen.twin.reserve import Flight
 from ldecm.codegen.twin.runtime import ZERO, F, bits_of
 from ldecm.codegen.twin.stepper import Refusal, Status
@@ -36,7 +33,7 @@ def _word(value: int | F) -> int:
     return value & _ALL_BITS if isinstance(value, int) else bits_of(value)
 
 
-class _Driver(FilterDriver, PackDriver):
+class _Driver:
     """One method for each operation. The first call must start the cell."""
 
     state: stepper.State
@@ -96,14 +93,6 @@ class _Driver(FilterDriver, PackDriver):
         if self.flight and not self.nulls:
             self.flight.fly(steps)
         return self._report(Status.NULL if self.nulls else Status.OK)
-
-    def power_limit(self, *conditions: F) -> Answer:
-        if self.nulls:
-            return Status.NULL, _UNTOUCHED
-        try:
-            return Status.OK, power_limit(self.b, self.state, *conditions)
-        except Refusal as refusal:
-            return refusal.status, _UNTOUCHED
 
     def _change_state(self, change: Callable[[], stepper.State]) -> Answer:
         if self.nulls:

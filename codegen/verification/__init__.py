@@ -1,1 +1,1 @@
-"""Checking a generated folder against the twin and against the float64 model."""
+"""Checking a generated folder against its twin, the host's bits and the float64 model."""

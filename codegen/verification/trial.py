@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldecm.codegen.targets.calls import Call, Words
+from ldecm.codegen.twin.stepper import Status
 from ldecm.reference.model.arithmetic import Array
 
 
@@ -25,7 +26,7 @@ FILTER_SOC = Tolerance("filter_soc_error_percent", "filter's SOC", 0.02, "%")
 FILTER_SD = Tolerance("filter_sd_error_percent", "filter's sd", 1.0, "%")
 FILTER_DROP = Tolerance("filter_drop_error_mv", "filter's drop", 1.0, "mV")
 POWER_LIMIT = Tolerance("power_limit_error_percent", "power limit", 1.0, "%")
-TOLERANCES = (VOLTAGE, SOC, RESERVE, POWER_LIMIT, FILTER_SOC, FILTER_SD, FILTER_DROP)
+STATUS = Tolerance("wrong_statuses", "status", 0.0, "calls")
 
 Errors = Iterable[tuple[Tolerance, float]]
 
@@ -35,11 +36,22 @@ def _bits_only(answers: Words) -> Errors:
 
 
 class Trial(NamedTuple):
-    """Every answer must have the twin's bits; `errors` gives the distances to float64 besides."""
+    """Every answer's bits are checked; `errors` gives the distances to float64 besides."""
 
     name: str
     calls: list[Call]
     errors: Callable[[Words], Errors] = _bits_only
+
+
+def status_trial(name: str, cases: Iterable[tuple[list[Call], Status]]) -> Trial:
+    """Each case is some calls, and the status that the last of them must return."""
+    lists, statuses = zip(*cases, strict=True)
+    rows = np.cumsum([len(calls) for calls in lists]) - 1
+
+    def errors(answers: Words) -> Errors:
+        yield STATUS, int((answers[rows, 0] != statuses).sum())
+
+    return Trial(name, [call for calls in lists for call in calls], errors)
 
 
 def floats(words: Words) -> Array:

@@ -1,6 +1,5 @@
-"""Plays every part's trials on the C and on its twin, and holds the C against float64."""
+"""Plays every part's trials on the C, and holds it to the twin, the host's bits and float64."""
 
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,6 +22,7 @@ from ldecm.codegen.verification import (
     source_check,
     stepper_trials,
 )
+from ldecm.codegen.verification.host_bits import host_answers
 from ldecm.codegen.verification.trial import Tolerance, Trial
 from ldecm.reference.support.errors import CheckError
 from ldecm.reference.support.files import StrPath
@@ -34,6 +34,14 @@ _PARTS = {
     "filter": filter_trials,
     "power_limit": power_limit_trials,
     "pack": pack_trials,
+}
+# These come first in a module, and the twin answers for them.
+_TWINNED_PARTS = ("stepper", "reserve")
+TOLERANCES = {
+    value.key: value
+    for trials in _PARTS.values()
+    for value in vars(trials).values()
+    if isinstance(value, Tolerance)
 }
 # The host runs both of the runtime's plain-C routes.
 _HOST_BUILDS = (("-O2",), ("-O1", "-DLDECM_ARITHMETIC=LDECM_SMALL"))
@@ -62,27 +70,40 @@ class Verification:
 
 
 class Script:
-    """Trials end to end, with the twin's answers."""
+    """Every trial of a module, end to end, with the bits that its answers must have."""
 
-    def __init__(self, record: Record, trials: Sequence[Trial] | None = None) -> None:
+    def __init__(self, record: Record) -> None:
         self.record = record
-        self.trials = list(_all_trials(record) if trials is None else trials)
+        self.trials = [
+            Trial(f"the table {record.name}_{table.name}", [Call("table", (number,))])
+            for number, table in enumerate(record.blueprint.tables)
+        ]
+        self.trials.append(Trial("the header's constants", [Call("constants")]))
+        for part in record.parts:
+            self.trials += _PARTS[part].trials(record.blueprint)
+            if part in _TWINNED_PARTS:
+                self._twinned_calls = sum(len(trial.calls) for trial in self.trials)
         self.calls = [call for trial in self.trials for call in trial.calls]
         self.words = encode(record, self.calls)
         self._ends = np.cumsum([len(trial.calls) for trial in self.trials])
 
     @cached_property
-    def twin_answers(self) -> Words:
-        return play_on_twin(self.record.blueprint, self.calls)
+    def expected(self) -> Words:
+        """The twin's answers as far as it goes, and from there on the host's."""
+        twinned = play_on_twin(self.record.blueprint, self.calls[: self._twinned_calls])
+        if len(twinned) == len(self.calls):
+            return twinned
+        return np.vstack([twinned, host_answers(self.record, self.calls)[len(twinned) :]])
 
     def differences(self, answers: Words) -> list[str]:
-        """Where the answers first lack the twin's bits; empty if nowhere."""
-        rows = np.flatnonzero((answers != self.twin_answers).any(axis=1))
+        """Where the answers first lack the expected bits; empty if nowhere."""
+        rows = np.flatnonzero((answers != self.expected).any(axis=1))
         if not len(rows):
             return []
         trial = self.trials[int(np.searchsorted(self._ends, rows[0], side="right"))]
+        other = "its twin" if rows[0] < self._twinned_calls else "a fresh build on this computer"
         return [
-            f"the C differs from its twin in {len(rows):,} of {len(answers):,} calls, "
+            f"the C differs from {other} in {len(rows):,} of {len(answers):,} calls, "
             f'first in {self.calls[rows[0]]} of "{trial.name}"'
         ]
 
@@ -106,7 +127,8 @@ class Script:
 def verify(folder: StrPath, *, core: str | None = None) -> Verification:
     """Builds the C in a generated folder and checks it, on the host or on an emulated core.
 
-    It must give the bits of its twin in Python, and lie within 1 mV and 0.5 s of the float64 model.
+    The stepper and the reserve must give the bits of their twin in Python, and the other parts
+    those of a fresh build on this computer. All must lie close to the float64 model.
     """
     target = None if core is None else find_core(core)
     record = load_record(folder)
@@ -143,7 +165,7 @@ def _run_on_host(script: Script) -> list[Words]:
     with ThreadPoolExecutor() as pool:
         arguments = (script.record, script.words, host_compiler())
         runs = [pool.submit(play_on_host, *arguments, flags) for flags in _HOST_BUILDS]
-        _ = script.twin_answers  # While the compiler works.
+        _ = script.expected  # While the compiler works.
         return [run.result() for run in runs]
 
 
@@ -154,13 +176,3 @@ def _run_on_core(script: Script, core: Core, result: Verification) -> list[Words
     measure(script.record, emulator, result)
     result.code_bytes = program.code_bytes
     return [answers]
-
-
-def _all_trials(record: Record) -> list[Trial]:
-    blueprint = record.blueprint
-    trials = [
-        Trial(f"the table {record.name}_{table.name}", [Call("table", (number,))])
-        for number, table in enumerate(blueprint.tables)
-    ]
-    trials.append(Trial("the header's constants", [Call("constants")]))
-    return trials + [trial for part in record.parts for trial in _PARTS[part].trials(blueprint)]

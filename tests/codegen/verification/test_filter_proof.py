@@ -1,4 +1,6 @@
-"""The filter's twin against float64 on any model, and the C under sanitizers and on a core."""
+"""The filter's C against float64 on any model, and the C under sanitizers and on a core."""
+
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ldecm.codegen.emit.generator import generate
-from ldecm.codegen.quantise.blueprint import make_blueprint
+from ldecm.codegen.emit.record import Record
 from ldecm.codegen.targets.calls import Call, encode
-from ldecm.codegen.twin.driver import play_on_twin
 from ldecm.codegen.verification import filter_trials
+from ldecm.codegen.verification.host_bits import host_answers
 from ldecm.codegen.verification.trial import floats
 from ldecm.codegen.verification.verifier import verify
 from tests.codegen.modules import run
@@ -17,12 +19,16 @@ from tests.codegen.verification.test_tools import any_float, call, celsius, sani
 from tests.models import known_model, models
 
 
+@pytest.mark.proof
 @settings(max_examples=12)
 @given(models(), st.sampled_from([0.001, 0.1, 1.0, 3.0, 60.0]))
-def test_the_twin_follows_float64_on_any_model(model, dt_s):
-    b = make_blueprint(model, dt_s)
-    for trial in filter_trials.trials(b):
-        for tolerance, error in trial.errors(play_on_twin(b, trial.calls)):
+def test_the_filter_follows_float64_on_any_model(model, dt_s):
+    record = Record(Path(), "cell", dt_s, model, ("stepper", "reserve", "filter"))
+    trials = list(filter_trials.trials(record.blueprint))
+    answers = host_answers(record, [call for trial in trials for call in trial.calls])
+    for trial in trials:
+        own, answers = np.split(answers, [len(trial.calls)])
+        for tolerance, error in trial.errors(own):
             assert error < tolerance.most, trial.name
 
 
@@ -37,11 +43,10 @@ calls = st.one_of(
 @pytest.mark.proof
 @settings(max_examples=100)
 @given(st.lists(st.tuples(calls, st.sampled_from([1, 1, 40])), min_size=3, max_size=10))
-def test_any_floats_are_clean_finite_and_the_twins(script, sanitized, drawn):  # noqa: F811
+def test_any_floats_are_clean_and_finite(script, sanitized, drawn):  # noqa: F811
     played = [Call("filter_init", (0.8, 0.3, 25.0))]
     played += [one for one, repeats in drawn for _ in range(repeats)]
     answers = sanitized(encode(script.record, played))
-    assert np.array_equal(answers, play_on_twin(script.record.blueprint, played))
     assert np.isfinite(floats(answers[:, 1:3])).all()
     assert (floats(answers[:, 2]) > 0.0).all()
 

@@ -10,7 +10,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ldecm.codegen.emit.render import RUNTIME
-from ldecm.codegen.targets.calls import ANSWER_WORDS, CALL_WORDS, Call, encode, write_driver
+from ldecm.codegen.targets.calls import (
+    ANSWER_WORDS,
+    CALL_WORDS,
+    OPERATIONS,
+    Call,
+    encode,
+    write_driver,
+)
 from ldecm.codegen.targets.compilers import Compiler
 from ldecm.codegen.targets.host import play_on_host
 from ldecm.codegen.twin.driver import play_on_twin
@@ -105,7 +112,10 @@ calls = st.one_of(
 def test_any_floats_are_clean_finite_and_the_twins(script, sanitized, drawn):
     played = [Call("init_soc", (0.8, 25.0)), *PACK_OF_TWO, *drawn, Call("read")]
     answers = sanitized(encode(script.record, played))
-    assert np.array_equal(answers, play_on_twin(script.record.blueprint, played))
+    twinned = OPERATIONS["stepper"] + OPERATIONS["reserve"]
+    rows = [row for row, one in enumerate(played) if one.operation in twinned]
+    expected = play_on_twin(script.record.blueprint, [played[row] for row in rows])
+    assert np.array_equal(answers[rows], expected)
     for one, answer in zip(played, answers, strict=True):
         if one.operation in (
             "step",

@@ -9,6 +9,7 @@ from ldecm.codegen.targets import host
 from ldecm.codegen.targets.compilers import host_compiler
 from ldecm.codegen.twin.driver import play_on_twin
 from ldecm.codegen.verification import stepper_trials
+from ldecm.codegen.verification.host_bits import host_answers
 from ldecm.codegen.verification.source_check import edits
 from ldecm.codegen.verification.verifier import Script, verify
 from ldecm.reference.model.equations import Ageing
@@ -56,6 +57,7 @@ def first_operator_changed(text):
             yield function[1], text[:start] + SWAPS[operator[0]] + text[end:]
 
 
+@pytest.mark.proof
 @settings(max_examples=4)
 @given(models(), st.sampled_from([0.01, 0.1, 0.37, 1.0, 2.5, 10.0]))
 @example(replace(model_with_everything(), ageing=Ageing(1.3, -0.02, 0.85)), 1.0)
@@ -103,7 +105,7 @@ def test_the_least_change_to_any_table_is_found(script):
 @pytest.mark.parametrize(
     ("name", "stride"),
     [
-        ("cell.c", 5),
+        ("cell.c", 16),
         pytest.param("cell.c", 1, marks=pytest.mark.proof),
         *(
             pytest.param(f"ldecm_{part}.h", 1, marks=pytest.mark.proof)
@@ -124,7 +126,7 @@ def test_a_changed_operator_in_any_function_is_found(script, monkeypatch, name, 
 def test_wrong_mathematics_is_found_though_the_twin_agrees(script):
     other = replace(script.record.model, ageing=Ageing(resistance_factor=1.01))
     record = replace(script.record, model=other)
-    _, failures = script.distances(play_on_twin(record.blueprint, script.calls))
+    _, failures = script.distances(host_answers(record, script.calls))
     assert {line.split()[1] for line in failures} == {"voltage", "reserve", "filter's", "power"}
 
 
