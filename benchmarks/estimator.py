@@ -14,13 +14,13 @@ import numpy as np
 from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.emit.record import load_record
 from ldecm.codegen.targets.calls import Call, Words, encode
-from ldecm.codegen.targets.compilers import host_compiler
 from ldecm.codegen.targets.host import play_on_host
 from ldecm.codegen.verification.trial import floats
 from ldecm.reference.logs import Flight, Log, read_flights, read_logs
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.file.model_file import load_model
+from ldecm.reference.support.native import host_compiler
 
 DT_S = 0.1
 _SETTLING_S = 300.0

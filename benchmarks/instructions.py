@@ -18,8 +18,7 @@ import numpy as np
 from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.emit.record import Record, load_record
 from ldecm.codegen.targets.calls import Call, encode
-from ldecm.codegen.targets.compilers import Compiler, cross_compiler
-from ldecm.codegen.targets.cores import find_core
+from ldecm.codegen.targets.cores import cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, Program, build_program, link_program
 from ldecm.codegen.verification import stepper_trials
 from ldecm.codegen.verification.verifier import Verification, measure
@@ -27,6 +26,7 @@ from ldecm.reference.model import equations
 from ldecm.reference.model.arithmetic import symbols
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.file.model_file import load_model
+from ldecm.reference.support.native import Compiler
 from tests.models import known_model
 
 # It answers the same calls as the module's driver: 2 starts from a SOC, and any other is a step.

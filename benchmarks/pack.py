@@ -10,8 +10,7 @@ from typing import NamedTuple
 from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.emit.record import Record, load_record
 from ldecm.codegen.targets.calls import Call, encode
-from ldecm.codegen.targets.compilers import cross_compiler
-from ldecm.codegen.targets.cores import find_core
+from ldecm.codegen.targets.cores import cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.verification.pack_trials import uneven_flight
 from ldecm.codegen.verification.trial import floats

@@ -13,8 +13,7 @@ from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.emit.record import Record, load_record
 from ldecm.codegen.quantise.loads import Loads
 from ldecm.codegen.targets.calls import Call, encode
-from ldecm.codegen.targets.compilers import cross_compiler
-from ldecm.codegen.targets.cores import find_core
+from ldecm.codegen.targets.cores import cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.targets.host import HostModule
 from ldecm.reference.api.predict import power_limit

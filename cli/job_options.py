@@ -43,7 +43,7 @@ def _dask_client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--dask needs Dask: pip install 'ldecm[dask]'") from None
+        raise InputError("--dask needs Dask: pip install distributed") from None
     try:
         return Client(address, timeout=_DASK_TIMEOUT_S)
     except (OSError, ValueError) as error:

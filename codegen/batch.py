@@ -9,18 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ldecm.codegen.emit.record import OPTIONAL_PARTS
-from ldecm.codegen.targets.compilers import host_compiler
 from ldecm.codegen.targets.host import LIMIT_NAMES, HostModule
 from ldecm.reference.api.predict import reserve
 from ldecm.reference.assess.conditions import NO_THERMAL_NOTE
-from ldecm.reference.assess.workers import map_on_cores
 from ldecm.reference.logs import Plan
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.file.model_file import as_model
-from ldecm.reference.support.cpu_count import usable_cores
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath
+from ldecm.reference.support.native import host_compiler
+from ldecm.reference.support.workers import map_on_cores, usable_cores
 
 _FLIGHTS_AT_ONCE = 250
 # Inside these bounds the C is trusted with a flight. The reference takes the rest, or refuses them.
@@ -76,8 +75,8 @@ def reserves(
     notes = [NO_THERMAL_NOTE] if model.thermal is None else []
     try:
         host_compiler()
-    except InputError:
-        notes.append("no C compiler was found, so the reserves ran in Python, far more slowly")
+    except InputError as error:
+        notes.append(f"the reserves ran in Python, far more slowly, as {error}")
     else:
         is_usual = np.all((starts >= _LOWEST) & (starts <= _HIGHEST), axis=1)
         is_left[_run_compiled(model, phases, starts, np.flatnonzero(is_usual), results)] = False

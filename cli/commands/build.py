@@ -35,8 +35,8 @@ def command(
     from ldecm.codegen.emit.record import load_record
     from ldecm.codegen.firmware.boards import find_board
     from ldecm.codegen.firmware.image import default_memory
-    from ldecm.codegen.firmware.qemu import qemu_command
     from ldecm.codegen.firmware.selftest import SelfTest
+    from ldecm.codegen.firmware.servers import qemu_command
 
     board = find_board(name)
     test = SelfTest(load_record(folder))

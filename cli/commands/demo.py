@@ -25,9 +25,9 @@ _OUTPUTS = ("cell.json", "flights.png", "c")
 def command(output: str, force: bool) -> None:
     """Run the whole chain on a simulated cell: fit, predict flights, generate C, verify it."""
     from ldecm.codegen import generate, verify
-    from ldecm.codegen.targets.compilers import host_compiler
     from ldecm.reference import FitOptions, fit, save_model, validate
     from ldecm.reference.assess.plots.flight_picture import plot_flights
+    from ldecm.reference.support.native import host_compiler
 
     folder = Path(output)
     data, (model_path, picture, module) = folder / _DATA, (folder / name for name in _OUTPUTS)

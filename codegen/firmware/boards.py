@@ -3,9 +3,10 @@
 import difflib
 import re
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 from ldecm.codegen.targets.cores import Core, find_core
 from ldecm.reference.support.errors import InputError
@@ -17,20 +18,11 @@ BOARDS = Path(__file__).parents[2] / "boards"
 FAMILIES = {"thumb": "cortex_m", "riscv": "rv32"}
 
 _KEYS = {
-    "description": str,
-    "core": str,
+    **dict.fromkeys(("description", "core", "second_stage", "probe"), str),
+    **dict.fromkeys(("flash_start", "flash_kib", "ram_start", "ram_kib", "probe_khz"), int),
+    **dict.fromkeys(("watchdog_writes", "halt_writes", "openocd_scripts"), list),
+    **dict.fromkeys(("pyocd_target", "qemu_machine"), str),
     "is_bms": bool,
-    "flash_start": int,
-    "flash_kib": int,
-    "ram_start": int,
-    "ram_kib": int,
-    "second_stage": str,
-    "watchdog_writes": list,
-    "probe": str,
-    "probe_khz": int,
-    "openocd_scripts": list,
-    "pyocd_target": str,
-    "qemu_machine": str,
 }
 _KINDS = {str: "text in quotes", bool: "true or false", int: "a whole number", list: "a [list]"}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -60,13 +52,14 @@ class Board:
     is_bms: bool
     flash: Region | None
     ram: Region
-    second_stage: str
-    watchdog_writes: tuple[tuple[int, int], ...]
-    probe: str
-    probe_khz: int | None
-    openocd_scripts: tuple[str, ...]
-    pyocd_target: str
-    qemu_machine: str
+    second_stage: str = ""
+    watchdog_writes: Sequence[Sequence[int]] = ()
+    halt_writes: Sequence[Sequence[int]] = ()
+    probe: str = "a debug probe, wired to the board"
+    probe_khz: int | None = None
+    openocd_scripts: Sequence[str] = ()
+    pyocd_target: str = ""
+    qemu_machine: str = ""
 
     @property
     def is_emulated(self) -> bool:
@@ -83,127 +76,95 @@ class Board:
 
 
 def list_boards() -> list[Board]:
-    return [_BoardFile(path).board() for path in sorted(BOARDS.glob("*.toml"))]
+    return [_read_board(path) for path in sorted(BOARDS.glob("*.toml"))]
 
 
 def find_board(name_or_path: StrPath) -> Board:
     known = {path.stem: path for path in sorted(BOARDS.glob("*.toml"))}
     name, path = str(name_or_path).strip().lower().replace("_", "-"), Path(name_or_path)
-    if name in known:
-        return _BoardFile(known[name]).board()
-    if path.suffix or len(path.parts) > 1:
-        return _BoardFile(path).board()
+    if name in known or path.suffix or len(path.parts) > 1:
+        return _read_board(known.get(name, path))
     near = [other for other in known if name and name in other]
     near = near or difflib.get_close_matches(name, known, n=1)
     hint = f"did you mean {' or '.join(near)}? " if near else ""
     raise InputError(f"{str(name_or_path)!r} is no known board; {hint}`ldecm boards` lists them")
 
 
-class _BoardFile:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        # Text pasted from a web page brings no-break spaces.
-        text = read_text(path, max_bytes=2**20).replace("\xa0", " ")
-        try:
-            document = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{path}: not valid TOML: {error}") from None
-        self._values: dict[str, Any] = {}
-        for key, value in document.items():
-            self._add(key.strip().lower(), value.strip() if isinstance(value, str) else value)
-
-    def board(self) -> Board:
-        values = self._values
+def _read_board(path: Path) -> Board:
+    # Text pasted from a web page brings no-break spaces.
+    text = read_text(path, max_bytes=2**20).replace("\xa0", " ")
+    name = path.name.removesuffix(".txt").rsplit(".", 1)[0] or "board"
+    values: dict[str, Any] = {}
+    try:
+        for written, value in tomllib.loads(text).items():
+            key = written.strip().lower()
+            _require(key not in values, key, "is given twice")
+            values[key] = _checked(key, value)
+        _require("core" in values, "core", "is missing")
         has_flash = "flash_start" in values or "flash_kib" in values
-        flash, ram = self._region("flash") if has_flash else None, self._region("ram")
-        if flash and (flash.start in ram.addresses or ram.start in flash.addresses):
-            self._refuse("ram_start", "the RAM overlaps the flash")
-        if values.get("probe_khz", 1) < 1:
-            self._refuse("probe_khz", "must be 1 or more")
-        name = self._path.name.removesuffix(".txt").rsplit(".", 1)[0] or "board"
-        return Board(
-            name=name,
-            path=self._path,
-            description=values.get("description", name),
-            core=self._core(),
-            # A board that does not say may be guarding cells.
-            is_bms=values.get("is_bms", not values.get("qemu_machine")),
-            flash=flash,
-            ram=ram,
-            second_stage=self._second_stage(flash),
-            watchdog_writes=self._watchdog_writes(),
-            probe=values.get("probe", "a debug probe, wired to the board"),
-            probe_khz=values.get("probe_khz"),
-            openocd_scripts=self._scripts(),
-            pyocd_target=self._word("pyocd_target"),
-            qemu_machine=self._word("qemu_machine"),
-        )
+        flash, ram = _region(values, "flash") if has_flash else None, _region(values, "ram")
+        overlaps = flash and (flash.start in ram.addresses or ram.start in flash.addresses)
+        _require(not overlaps, "ram_start", "the RAM overlaps the flash")
+        stages = ("", "rp2040") if flash and flash.start == _RP2040_FLASH else ("",)
+        cause = f'can only be "rp2040", with flash at {_RP2040_FLASH:#x}'
+        _require(values.get("second_stage", "") in stages, "second_stage", cause)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    # A board that does not say may be guarding cells.
+    values = {"description": name, "is_bms": not values.get("qemu_machine")} | values
+    return Board(name, path, flash=flash, ram=ram, **values)
 
-    def _refuse(self, key: str, cause: str) -> NoReturn:
-        raise InputError(f"{self._path}: {key if key.isprintable() else repr(key)}: {cause}")
 
-    def _add(self, key: str, value: object) -> None:
-        if key not in _KEYS:
-            near = difflib.get_close_matches(key, _KEYS, n=1)
-            hint = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(_KEYS)}"
-            self._refuse(key, f"no such key; {hint}")
-        if key in self._values:
-            self._refuse(key, "is given twice")
-        if type(value) is not _KEYS[key]:
-            self._refuse(key, f"must be {_KINDS[_KEYS[key]]}")
-        if isinstance(value, str) and _CONTROL.search(value):
-            self._refuse(key, "must be one line of plain text")
-        self._values[key] = value
+def _require(holds: object, key: str, cause: str) -> None:
+    if not holds:
+        raise InputError(f"{key if key.isprintable() else repr(key)}: {cause}")
 
-    def _needed(self, key: str) -> Any:
-        if key not in self._values:
-            self._refuse(key, "is missing")
-        return self._values[key]
 
-    def _core(self) -> Core:
-        name = self._needed("core")
+def _checked(key: str, value: Any) -> Any:
+    near = difflib.get_close_matches(key, _KEYS, n=1)
+    hint = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(_KEYS)}"
+    _require(key in _KEYS, key, f"no such key; {hint}")
+    _require(type(value) is _KEYS[key], key, f"must be {_KINDS[_KEYS[key]]}")
+    if isinstance(value, str):
+        value = value.strip()
+        _require(not _CONTROL.search(value), key, "must be one line of plain text")
+    if key == "core":
         try:
-            core = find_core(name)
+            value = find_core(value)
         except InputError as error:
-            self._refuse("core", str(error))
-        if core.instruction_set not in FAMILIES:
-            self._refuse("core", f"{core.name} has no start-up code; use `ldecm verify --core`")
-        return core
+            raise InputError(f"core: {error}") from None
+        cause = f"{value.name} has no start-up code; use `ldecm verify --core`"
+        _require(value.instruction_set in FAMILIES, key, cause)
+    elif key == "probe_khz":
+        _require(value > 0, key, "must be 1 or more")
+    elif key.endswith("_writes"):
+        _require(all(map(_is_write, value)), key, "each must be [register's address, 32-bit value]")
+    elif key == "openocd_scripts":
+        are_names = all(isinstance(name, str) and not _CONTROL.search(name) for name in value)
+        _require(are_names, key, "each must be a file's name in quotes")
+        value = [name.strip() for name in value]
+    elif key in ("second_stage", "pyocd_target", "qemu_machine"):
+        # Nothing in it may be read as an option by the tool that takes it.
+        is_word = re.fullmatch(r"([a-z0-9][a-z0-9_.-]*)?", value := value.lower())
+        _require(is_word, key, "must be a name of letters, digits, dots and dashes")
+    return value
 
-    def _region(self, memory: str) -> Region:
-        start, kib = self._needed(f"{memory}_start"), self._needed(f"{memory}_kib")
-        if not 0 <= start < _ADDRESSES or start % _ALIGNMENT:
-            self._refuse(
-                f"{memory}_start",
-                f"must be a 32-bit address and a multiple of {_ALIGNMENT}, such as 0x20000000",
-            )
-        if not 0 < 1024 * kib < _ADDRESSES - start:
-            self._refuse(f"{memory}_kib", "must be 1 or more, and end within 32-bit addresses")
-        return Region(start, 1024 * kib)
 
-    def _second_stage(self, flash: Region | None) -> str:
-        stage = self._word("second_stage")
-        if stage and not (stage == "rp2040" and flash and flash.start == _RP2040_FLASH):
-            self._refuse("second_stage", f'can only be "rp2040", with flash at {_RP2040_FLASH:#x}')
-        return stage
+def _is_write(write: Any) -> bool:
+    is_pair = isinstance(write, list) and [type(word) for word in write] == [int, int]
+    return is_pair and all(0 <= word < _ADDRESSES for word in write) and write[0] % 4 == 0
 
-    def _watchdog_writes(self) -> tuple[tuple[int, int], ...]:
-        writes = self._values.get("watchdog_writes", [])
-        for write in writes:
-            is_pair = isinstance(write, list) and [type(word) for word in write] == [int, int]
-            if not (is_pair and all(0 <= word < _ADDRESSES for word in write)) or write[0] % 4:
-                self._refuse("watchdog_writes", "each must be [register's address, 32-bit value]")
-        return tuple(map(tuple, writes))
 
-    def _scripts(self) -> tuple[str, ...]:
-        scripts = self._values.get("openocd_scripts", [])
-        if not all(isinstance(name, str) and not _CONTROL.search(name) for name in scripts):
-            self._refuse("openocd_scripts", "each must be a file's name in quotes")
-        return tuple(name.strip() for name in scripts)
-
-    def _word(self, key: str) -> str:
-        """A name that a tool takes, with nothing in it that the tool would read as an option."""
-        word: str = self._values.get(key, "").lower()
-        if word and not re.fullmatch(r"[a-z0-9][a-z0-9_.-]*", word):
-            self._refuse(key, "must be a name of letters, digits, dots and dashes")
-        return word
+def _region(values: dict[str, Any], memory: str) -> Region:
+    """Takes its two keys out of `values`."""
+    keys = f"{memory}_start", f"{memory}_kib"
+    for key in keys:
+        _require(key in values, key, "is missing")
+    start, kib = map(values.pop, keys)
+    cause = f"must be a 32-bit address and a multiple of {_ALIGNMENT}, such as 0x20000000"
+    _require(0 <= start < _ADDRESSES and start % _ALIGNMENT == 0, keys[0], cause)
+    cause = "must be 1 or more, and end within 32-bit addresses"
+    _require(0 < 1024 * kib < _ADDRESSES - start, keys[1], cause)
+    return Region(start, 1024 * kib)

@@ -55,7 +55,7 @@ class GdbClient:
         # pyOCD answers with text, whatever the outcome.
         is_text = re.fullmatch(r"([0-9a-f]{2})+", reply)
         text = bytes.fromhex(reply).decode(errors="replace").strip() if is_text else ""
-        if not (reply == "OK" or is_text) or re.search(r"(?i)\b(error|failed):", text):
+        if not (reply == "OK" or is_text) or re.search(r"(?i)\berror:|\bfailed\b", text):
             raise GdbError(f"`{command}` failed {text}".strip())
 
     def read(self, address: int, size_bytes: int) -> bytes:

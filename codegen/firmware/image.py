@@ -9,9 +9,10 @@ from typing import Literal
 
 from ldecm.codegen.emit.render import render
 from ldecm.codegen.firmware.boards import BOARDS, FAMILIES, Board, Region
-from ldecm.codegen.targets.compilers import Compiler, cross_compiler
+from ldecm.codegen.targets.cores import cross_compiler
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath
+from ldecm.reference.support.native import Compiler
 
 Memory = Literal["ram", "flash"]
 
@@ -131,7 +132,7 @@ def _read_image(
     try:
         from elftools.elf.elffile import ELFFile
     except ImportError:
-        raise InputError("building firmware needs pip install 'ldecm[flash]'") from None
+        raise InputError("building firmware needs `pip install pyelftools`") from None
     elf = ELFFile(io.BytesIO(linked))
     symbols = {s.name: s["st_value"] for s in elf.get_section_by_name(".symtab").iter_symbols()}
     text, data = elf.get_section_by_name(".text"), elf.get_section_by_name(".data")

@@ -32,6 +32,8 @@ def _visit(gdb: GdbClient, image: Image, server: Server, block: range, timeout_s
     try:
         gdb.greet()
         gdb.monitor(server.halt)
+        for address, word in image.board.halt_writes:
+            gdb.write(address, word.to_bytes(4, "little"))
         _load(gdb, image, server)
         # An earlier run's result must not pass for this one's.
         gdb.write(block.start, bytes(len(block)))

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ldecm.codegen.firmware.boards import Board
-from ldecm.codegen.firmware.qemu import find_qemu
 from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.workers import start_apart
 
 # A server runs in a scratch folder and finds the image there, so no path enters its commands.
 HEX_FILE = "image.hex"
@@ -24,6 +24,8 @@ _STOP_TIMEOUT_S = 5.0
 # Each server takes any free port of the loopback interface, and names it in its log.
 _OPENOCD_PORTS = ("bindto 127.0.0.1", "gdb_port 0", "tcl_port disabled", "telnet_port disabled")
 _QEMU_PORT = ("-chardev", "socket,id=gdb,host=127.0.0.1,port=0,server=on,wait=on,nodelay=on")
+# Its clock then follows the instructions, at 64 ns each: about one tick of the slowest SysTick.
+_COUNTED_CLOCK = ("-icount", "shift=6")
 _COMPLAINT = re.compile(
     r"Error\b|^(\d+ [CE] |No connected|Can't find|qemu(?!.*(warning:|info:|signal)))"
 )
@@ -57,7 +59,7 @@ def choose_server(board: Board, tool: str | None = None, probe_id: str | None = 
     if board.pyocd_target and tool != "openocd":
         if importlib.util.find_spec("pyocd"):
             return _pyocd(board, probe_id)
-        remedies.append("pyOCD (pip install 'ldecm[flash]')")
+        remedies.append("pyOCD (pip install pyocd)")
     if remedies:
         raise InputError(
             f"no tool to load {board.name}; install {' or '.join(remedies)}, "
@@ -67,6 +69,23 @@ def choose_server(board: Board, tool: str | None = None, probe_id: str | None = 
     raise InputError(
         f"{board.path}: loading needs {keys.get(tool or '', ' or '.join(keys.values()))}"
     )
+
+
+def qemu_command(board: Board) -> list[str]:
+    """It lacks only the program to run."""
+    machine = ["-M", board.qemu_machine, *([] if board.is_cortex_m else ["-bios", "none"])]
+    program = "qemu-system-arm" if board.is_cortex_m else "qemu-system-riscv32"
+    return [program, *machine, "-nodefaults", "-display", "none", "-semihosting", *_COUNTED_CLOCK]
+
+
+def find_qemu(board: Board) -> list[str]:
+    program, *options = qemu_command(board)
+    if not (path := shutil.which(program)):
+        package = "qemu-system-arm" if board.is_cortex_m else "qemu-system-misc"
+        raise InputError(
+            f"{board.name} needs {program} on the PATH; install QEMU (apt install {package})"
+        )
+    return [str(Path(path).absolute()), *options]
 
 
 def _openocd(board: Board, program: Path, probe_id: str | None) -> Server:
@@ -90,6 +109,8 @@ def _pyocd(board: Board, probe_id: str | None) -> Server:
     command += [f"--target={board.pyocd_target}", "--core=0", "--port=0", "--telnet-port=0"]
     # By default, pyOCD unlocks a protected chip by erasing it.
     command += ["-O", "auto_unlock=false"]
+    # Its cache would answer the read-back with what was written, whatever the chip holds.
+    command += ["-O", "cache.enable_memory=false", "-O", "cache.enable_register=false"]
     command += [f"--frequency={board.probe_khz}k"] if board.probe_khz else []
     command += [f"--uid={probe_id}"] if probe_id else []
     listening = r"(?:Listening|GDB server \w+) on port (\d+)\D"
@@ -101,14 +122,9 @@ def serving(server: Server, board: Board, folder: Path) -> Iterator[int]:
     """Yields the server's port. The server is gone afterwards, whatever happens."""
     with (folder / _LOG_FILE).open("wb") as log:
         try:
-            process = subprocess.Popen(
-                server.command,
-                cwd=folder,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                # Ctrl-C must not reach it: it is still needed to restart the board.
-                start_new_session=True,
+            # Ctrl-C must not reach it: it is still needed to restart the board.
+            process = start_apart(
+                server.command, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             )
         except OSError as error:
             raise InputError(f"{server.name} cannot be run: {error}") from None

@@ -1,8 +1,10 @@
-"""The processor cores that a module can be built for."""
+"""The processor cores that a module can be built for, and their compilers."""
 
+import shutil
 from typing import Literal, NamedTuple
 
 from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.native import Compiler, zig_compiler
 
 
 class Core(NamedTuple):
@@ -62,3 +64,14 @@ def find_core(name: str) -> Core:
             return core
     known = ", ".join(core.name for core in CORES)
     raise InputError(f"{name!r} is no known core; the cores are {known}")
+
+
+def cross_compiler(core: Core) -> Compiler:
+    """arm-none-eabi-gcc if it is on the PATH and serves this core, else Zig's Clang."""
+    gcc = shutil.which("arm-none-eabi-gcc")
+    if not (gcc and core.gcc_flags):
+        return zig_compiler(core.name, (*core.zig_flags, "-ffreestanding"))
+    # libgcc comes little-endian only; a core with an FPU and a divider needs none of it.
+    support = () if core.is_big_endian else ("-lgcc",)
+    command = (gcc, *core.gcc_flags, "-ffreestanding")
+    return Compiler("arm-none-eabi-gcc", command, ("-nostdlib", *support))

@@ -11,9 +11,9 @@ import numpy as np
 from ldecm.codegen.emit.record import Record
 from ldecm.codegen.emit.render import TEMPLATES
 from ldecm.codegen.targets.calls import ANSWER_WORDS, Words, write_driver
-from ldecm.codegen.targets.compilers import Compiler
 from ldecm.codegen.targets.cores import Core
 from ldecm.reference.support.errors import CheckError, InputError
+from ldecm.reference.support.native import Compiler
 
 _DRIVER_PREFIX = "ldecm_drive"
 _RETURN_ADDRESS = 0x8000
@@ -194,4 +194,4 @@ def _whole_pages(size: int) -> int:
 
 
 def _missing_extra() -> InputError:
-    return InputError("emulating a core needs an extra: pip install 'ldecm[emulate]'")
+    return InputError("emulating a core needs `pip install unicorn pyelftools`")

@@ -17,10 +17,10 @@ from ldecm.codegen.emit.record import Record, parts_without
 from ldecm.codegen.emit.render import runtime_files
 from ldecm.codegen.quantise.blueprint import DEFAULT_DT_S
 from ldecm.codegen.targets.calls import ANSWER_WORDS, Words, write_driver
-from ldecm.codegen.targets.compilers import Compiler, host_compiler
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.support.errors import CheckError
 from ldecm.reference.support.files import write_folder
+from ldecm.reference.support.native import Compiler, host_compiler
 
 # The names of cell_limit_t's values, by number.
 LIMIT_NAMES = ("none", "voltage", "temperature", "current", "empty", "power")
@@ -132,8 +132,8 @@ def play_on_host(
 def _build_library(record: Record, driver: Path, compiler: Compiler, flags: Sequence[str]) -> Path:
     library = driver.with_suffix(".so")
     module = record.buildable(driver.parent)
-    options = ["-std=c99", *flags, "-shared", "-fPIC", "-iquote", str(module.folder)]
-    compiler.run([*options, *module.sources, driver, "-o", library])
+    options = ["-std=c99", *flags, "-iquote", str(module.folder)]
+    compiler.build_library([*module.sources, driver], options, library)
     return library
 
 

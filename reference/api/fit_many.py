@@ -13,8 +13,7 @@ from ldecm.reference.logs import ReadOptions, read_logs
 from ldecm.reference.model.file.model_file import model_to_text
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath
-from ldecm.reference.support.jobs import Batch, Progress, run_jobs
-from ldecm.reference.support.workers import Job, Product
+from ldecm.reference.support.jobs import Batch, Job, Product, Progress, run_jobs
 
 
 def fit_cells(

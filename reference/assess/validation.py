@@ -13,13 +13,13 @@ from ldecm.reference.assess.scores import score_groups
 from ldecm.reference.assess.scores.flight_score import FlightScore, score_flight
 from ldecm.reference.assess.scores.inputs import gather
 from ldecm.reference.assess.scores.log_score import LogScore, score_log
-from ldecm.reference.assess.workers import map_on_cores
 from ldecm.reference.logs import Flight, Log, ReadOptions
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing
 from ldecm.reference.model.file.model_file import as_model
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath
+from ldecm.reference.support.workers import map_on_cores
 
 # A list this short is printed whole; of a longer one, only the worst few.
 _SHORT_LIST, _WORST_FEW = 30, 5

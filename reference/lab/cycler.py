@@ -19,8 +19,7 @@ from ldecm.reference.lab.schedule import CellTest, Ratings, Schedule, Step
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.support.errors import CheckError, InputError
 from ldecm.reference.support.files import StrPath, write_folder
-from ldecm.reference.support.jobs import Batch, Progress, run_jobs
-from ldecm.reference.support.workers import Job, Product
+from ldecm.reference.support.jobs import Batch, Job, Product, Progress, run_jobs
 
 _HEADER = (
     logs.TIME,

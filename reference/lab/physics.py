@@ -62,7 +62,7 @@ def import_pybamm() -> Any:
     try:
         import pybamm
     except ImportError:
-        raise InputError("the virtual cycler needs PyBaMM: pip install 'ldecm[pybamm]'") from None
+        raise InputError("the virtual cycler needs PyBaMM: pip install pybamm") from None
     pybamm.telemetry.disable()
     return pybamm
 

@@ -6,19 +6,34 @@ output folder. The ledger is only ever appended to: a run that is killed keeps w
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import closing, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.errors import CheckError, InputError
 from ldecm.reference.support.files import StrPath, write_file
-from ldecm.reference.support.workers import Job, Product, as_finished
+from ldecm.reference.support.workers import ProcessPool, usable_cores
 
 LEDGER = ".ldecm-jobs"
 Progress = Callable[[float], None]
+
+
+class Product(NamedTuple):
+    text: str
+    # Small results, as JSON can hold them. They are kept for the runs that skip the job.
+    facts: dict[str, Any]
+
+
+class Job(NamedTuple):
+    # The output file, relative to the folder.
+    file: str
+    # Must pickle: a module's function, or a `functools.partial` of one.
+    work: Callable[[], Product]
+    # Everything that the result depends on. The job is redone when this changes.
+    inputs: str
 
 
 class Outcome(NamedTuple):
@@ -45,7 +60,7 @@ def run_jobs(
     ledger = _Ledger(Path(folder))
     outcomes = {job.file: outcome for job in jobs if (outcome := ledger.finished(job))}
     left = [job for job in jobs if job.file not in outcomes]
-    with closing(as_finished(left, executor)) as results:
+    with closing(_as_finished(left, executor)) as results:
         for count, (job, result) in enumerate(results, start=1):
             outcomes[job.file] = ledger.record(job, result)
             if progress:
@@ -56,6 +71,53 @@ def run_jobs(
         names = ", ".join(stale[:3]) + (f" and {len(stale) - 3} more" if len(stale) > 3 else "")
         notes.append(f"{folder} still holds results of an earlier, different run: {names}")
     return Batch(tuple(outcomes[job.file] for job in jobs), tuple(notes))
+
+
+def _as_finished(
+    jobs: list[Job], executor: Executor | int | None
+) -> Generator[tuple[Job, Product | str], None, None]:
+    """Each job with its product or the reason that it failed."""
+    if isinstance(executor, Executor):
+        jobs = yield from _attempt(jobs, executor)
+    # What died beside others is tried again alone, with all the memory to itself.
+    for workers in (executor if isinstance(executor, int) else usable_cores(), 1):
+        with ProcessPool(max(min(workers, len(jobs)), 1)) as pool:
+            jobs = yield from _attempt(jobs, pool)
+    for job in jobs:
+        yield job, "its process died; it may have run out of memory"
+
+
+def _attempt(
+    jobs: list[Job], executor: Executor
+) -> Generator[tuple[Job, Product | str], None, list[Job]]:
+    """Returns the jobs that a broken executor never finished."""
+    futures, unfinished = {}, dict(enumerate(jobs))
+    try:
+        with suppress(BrokenExecutor):
+            for index, job in enumerate(jobs):
+                futures[executor.submit(_guarded, job.work)] = index
+        for future in as_completed(futures):
+            index = futures.pop(future)
+            error = RuntimeError("it was cancelled") if future.cancelled() else future.exception()
+            if not isinstance(error, BrokenExecutor):
+                yield unfinished.pop(index), future.result() if error is None else _reason(error)
+    finally:
+        for future in futures:
+            future.cancel()
+    return list(unfinished.values())
+
+
+def _guarded(work: Callable[[], Product]) -> Product | str:
+    # An exception that cannot be unpickled would break a pool on its way back.
+    try:
+        return work()
+    except (Exception, SystemExit) as error:
+        return _reason(error)
+
+
+def _reason(error: BaseException) -> str:
+    is_ours = isinstance(error, InputError | CheckError)
+    return " ".join((str(error) if is_ours else f"{type(error).__name__}: {error}").split())
 
 
 def written_by_jobs(folder: Path) -> Callable[[Path], bool]:

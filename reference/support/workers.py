@@ -1,144 +1,117 @@
-"""Running jobs so that an error or a dead process loses no other job's result."""
+"""The one pool of processes, and a `map` that uses it where that pays.
 
-import multiprocessing
+Workers are fresh interpreters. A fork can deadlock on the table reader's threads, and the other
+ways of `multiprocessing` run the user's script again in each worker.
+"""
+
 import os
-import signal
-from collections import deque
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    as_completed,
-    wait,
-)
-from contextlib import ExitStack, suppress
-from typing import Any, NamedTuple
+import pickle
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar
 
-from ldecm.reference.support.cpu_count import usable_cores
-from ldecm.reference.support.errors import CheckError, InputError
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
-
-class Product(NamedTuple):
-    text: str
-    # Small results, as JSON can hold them. They are kept for the runs that skip the job.
-    facts: dict[str, Any]
+# Work is shared out only if this much of it is left, as a worker takes time to start.
+_WORTH_SHARING_S = 1.0
+_CHUNKS_PER_CORE = 12
+_MOST_CORES = 8
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS")
+_WORKER = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _serve; _serve()"
 
 
-class Job(NamedTuple):
-    # The output file, relative to the folder.
-    file: str
-    # Must pickle: a module's function, or a `functools.partial` of one.
-    work: Callable[[], Product]
-    # Everything that the result depends on. The job is redone when this changes.
-    inputs: str
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def as_finished(
-    jobs: list[Job], executor: Executor | int | None
-) -> Generator[tuple[Job, Product | str], None, None]:
-    """Each job with its product or the reason that it failed."""
-    workers = max(executor, 1) if isinstance(executor, int) else usable_cores()
-    if isinstance(executor, Executor):
-        jobs, given = [], jobs
-        yield from _attempt(given, executor, jobs)
-    # What died beside others is tried again alone, with all the memory to itself.
-    for count in (workers, 1):
-        lost: list[Job] = []
-        if jobs:
-            yield from _attempt_on_own_processes(jobs, min(count, len(jobs)), lost)
-        jobs = lost
-    for job in jobs:
-        yield job, "its process died; it may have run out of memory"
+def start_apart(command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
+    """A process that Ctrl-C does not reach, so that the caller decides how it ends."""
+    if sys.platform == "win32":
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+    return subprocess.Popen(command, start_new_session=True, **options)
 
 
-def _attempt(
-    jobs: list[Job], executor: Executor, lost: list[Job]
-) -> Iterator[tuple[Job, Product | str]]:
-    """Jobs that a broken executor never finished are added to `lost`, in their order."""
-    futures, unfinished = {}, dict(enumerate(jobs))
-    try:
+class ProcessPool(ThreadPoolExecutor):
+    """Each thread drives one process, so a death fails one call only, with BrokenExecutor."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers)
+        threads = str(max(usable_cores() // workers, 1))
+        self._environment = dict.fromkeys(_THREAD_SETTINGS, threads) | dict(os.environ)
+        self._started: list[subprocess.Popen[bytes]] = []
+        self._idle: list[subprocess.Popen[bytes]] = []
+        self._is_closed = False
+
+    def submit(self, function: Callable[..., Result], /, *args: Any, **more: Any) -> Future[Result]:
+        return super().submit(self._call, partial(function, *args, **more))
+
+    def __exit__(self, *_: object) -> None:
+        """Ends the calls that are left, where other executors wait for them."""
+        self._is_closed = True
+        self.shutdown(wait=False, cancel_futures=True)
+        for process in self._started:
+            process.kill()
+        self.shutdown()
+        for process in self._started:
+            with suppress(OSError), process:
+                process.kill()
+
+    def _call(self, work: Callable[[], Result]) -> Result:
+        request, pipe = pickle.dumps(work), subprocess.PIPE
         try:
-            for index, job in enumerate(jobs):
-                futures[executor.submit(_guarded, job.work)] = index
-        except BrokenExecutor:
-            pass
-        for future in as_completed(futures):
-            index = futures.pop(future)
-            error = RuntimeError("it was cancelled") if future.cancelled() else future.exception()
-            if not isinstance(error, BrokenExecutor):
-                yield unfinished.pop(index), future.result() if error is None else _reason(error)
+            process = self._idle.pop()
+        except IndexError:
+            command = [sys.executable, "-P", "-c", _WORKER, *map(str, sys.path)]
+            process = start_apart(command, stdin=pipe, stdout=pipe, env=self._environment)
+            self._started.append(process)
+        assert process.stdin and process.stdout
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            if not self._is_closed:
+                process.stdin.write(request)
+                process.stdin.flush()
+                result: Result = pickle.load(process.stdout)
+                self._idle.append(process)
+                return result
+        raise BrokenExecutor
+
+
+def _serve() -> None:
+    """Any error ends a worker in silence: callers catch their own, or do the work again."""
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    try:
+        while True:
+            pickle.dump(pickle.load(sys.stdin.buffer)(), answers)
+            answers.flush()
     finally:
-        for future in futures:
-            future.cancel()
-    lost.extend(unfinished.values())
+        os._exit(1)
 
 
-def _attempt_on_own_processes(
-    jobs: list[Job], count: int, lost: list[Job]
-) -> Iterator[tuple[Job, Product | str]]:
-    """Each process is a pool of its own, with one job at a time.
-
-    In a shared pool one death ends every job, and hangs Python 3.11 if a worker is just starting.
-    """
-    waiting = deque(jobs)
-    running: dict[Future[Product | str], tuple[Job, Executor]] = {}
-    with ExitStack() as pools:
-        idle = [_checked(pools.enter_context(_one_process(count)))]
-        while waiting or running:
-            while waiting and len(running) < count:
-                pool = idle.pop() if idle else pools.enter_context(_one_process(count))
-                # A process may also be killed between two jobs.
-                with suppress(BrokenExecutor):
-                    future = pool.submit(_guarded, waiting[0].work)
-                    running[future] = waiting.popleft(), pool
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                (job, pool), error = running.pop(future), future.exception()
-                if isinstance(error, BrokenExecutor):
-                    pool.shutdown()
-                    lost.append(job)
-                else:
-                    idle.append(pool)
-                    yield job, future.result() if error is None else _reason(error)
+def _each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return list(map(function, items))
 
 
-def _guarded(work: Callable[[], Product]) -> Product | str:
-    # An exception that cannot be unpickled would break the pool on its way back.
-    try:
-        return work()
-    except (Exception, SystemExit) as error:
-        return _reason(error)
-
-
-def _reason(error: BaseException) -> str:
-    is_ours = isinstance(error, InputError | CheckError)
-    return " ".join((str(error) if is_ours else f"{type(error).__name__}: {error}").split())
-
-
-def _one_process(among: int) -> Executor:
-    # Spawned, because a fork can deadlock on the table reader's threads.
-    context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(1, context, _prepare_worker, (max(usable_cores() // among, 1),))
-
-
-def _checked(pool: Executor) -> Executor:
-    try:
-        pool.submit(int).result()
-    except BrokenExecutor:
-        raise CheckError(
-            "worker processes do not start; a script must keep its work under "
-            '`if __name__ == "__main__":`'
-        ) from None
-    return pool
-
-
-def _prepare_worker(threads: int) -> None:
-    from threadpoolctl import threadpool_limits
-
-    # Ctrl-C ends a worker at once and in silence; the caller reports it.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    threadpool_limits(threads)
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
-        os.environ.setdefault(name, str(threads))
+def map_on_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Like `map`, with the same results and errors in the same order."""
+    cores, start_s = min(usable_cores(), _MOST_CORES), time.monotonic()
+    for done, item in enumerate(items, start=1):
+        yield function(item)
+        spent_s, rest = time.monotonic() - start_s, len(items) - done
+        if cores > 1 and rest > 1 and min(10.0, rest / done) * spent_s > _WORTH_SHARING_S:
+            break
+    else:
+        return
+    size = 1 + rest // (cores * _CHUNKS_PER_CORE)
+    chunks = [items[first : first + size] for first in range(done, len(items), size)]
+    # The workers take chunks from the end, and this process from the start: it never waits.
+    with ProcessPool(cores - 1) as pool:
+        futures = [pool.submit(_each, function, chunk) for chunk in reversed(chunks)]
+        for chunk, future in zip(chunks, reversed(futures), strict=True):
+            is_ready = not future.cancel() and future.done() and not future.exception()
+            yield from future.result() if is_ready else map(function, chunk)

@@ -13,7 +13,8 @@ import numpy as np
 from ldecm.reference.model import equations
 from ldecm.reference.model.arithmetic import Array, Value, symbols
 from ldecm.reference.model.equations import Ageing, Depletion, Parameters, State
-from ldecm.reference.support.native import compiler_name, load_compiled
+from ldecm.reference.support.errors import CheckError, InputError
+from ldecm.reference.support.native import Compiler, host_compiler, load_compiled
 
 STATES = 4
 TABLES = len(Parameters._fields)
@@ -136,11 +137,14 @@ def interpreted() -> RowFunctions:
 
 def row_functions() -> RowFunctions:
     """Compiled where a C compiler works, which is several times faster."""
-    return _compiled(compiler_name()) or interpreted()
+    try:
+        return _compiled(host_compiler())
+    except (InputError, CheckError):
+        return interpreted()
 
 
 @cache
-def _compiled(compiler: str) -> RowFunctions | None:
+def _compiled(compiler: Compiler) -> RowFunctions:
     generator = casadi.CodeGenerator("rows")
     for function in interpreted():
         generator.add(function)

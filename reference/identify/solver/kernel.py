@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from ldecm.reference.identify.solver.step_function import GIVEN, INPUTS, STATES, row_function
 from ldecm.reference.identify.solver.table_position import Lookup
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.support.native import compiler_name, load_compiled
+from ldecm.reference.support.errors import CheckError
+from ldecm.reference.support.native import Compiler, host_compiler, load_compiled
 
 Int32s = NDArray[np.int32]
 _MOST_SLOTS = 4096
@@ -112,13 +113,13 @@ class CompiledKernel:
         )
 
 
-def compiled_kernel() -> CompiledKernel | None:
-    """None if no C compiler works."""
-    return _compile(compiler_name())
+def compiled_kernel() -> CompiledKernel:
+    """InputError or CheckError if no C compiler works."""
+    return _compile(host_compiler())
 
 
 @cache
-def _compile(compiler: str) -> CompiledKernel | None:
+def _compile(compiler: Compiler) -> CompiledKernel:
     function = row_function()
     generator = casadi.CodeGenerator("row")
     generator.add(function)
@@ -132,6 +133,7 @@ def _compile(compiler: str) -> CompiledKernel | None:
     source = generator.dump() + Path(__file__).with_suffix(".c").read_text()
     flags = ["-std=c99", "-O3", *(f"-D{name}={size}" for name, size in sizes.items())]
     tuned = [*flags, "-march=native", "-fno-math-errno"]
-    return load_compiled(compiler, source, tuned, CompiledKernel) or load_compiled(
-        compiler, source, flags, CompiledKernel
-    )
+    try:
+        return load_compiled(compiler, source, tuned, CompiledKernel)
+    except CheckError:
+        return load_compiled(compiler, source, flags, CompiledKernel)

@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from ldecm.reference.identify.solver.interpreted_kernel import InterpretedKernel
 from ldecm.reference.identify.solver.kernel import Kernel, compiled_kernel
-from ldecm.reference.support.cpu_count import usable_cores
+from ldecm.reference.support.errors import CheckError, InputError
+from ldecm.reference.support.workers import usable_cores
 
 
 class Machinery(NamedTuple):
@@ -20,11 +21,14 @@ class Machinery(NamedTuple):
 
 @contextmanager
 def machinery() -> Iterator[Machinery]:
-    compiled = compiled_kernel()
-    slow = ["no C compiler was found, so the fit ran several times slower; install one or set CC"]
+    kernel: Kernel
+    try:
+        kernel, notes = compiled_kernel(), []
+    except (InputError, CheckError) as error:
+        kernel, notes = InterpretedKernel(), [f"the fit ran several times slower, as {error}"]
     # Threaded BLAS sums in an order that depends on the cores, and the model would too.
     with threadpool_limits(1), ThreadPoolExecutor(usable_cores()) as executor:
-        yield Machinery(compiled or InterpretedKernel(), executor, [] if compiled else slow)
+        yield Machinery(kernel, executor, notes)
 
 
 def part_of(

@@ -3,6 +3,7 @@ import subprocess
 import pytest
 
 from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.record import OPTIONAL_PARTS
 from tests.models import known_model
 
 
@@ -10,7 +11,8 @@ from tests.models import known_model
 def module(tmp_path_factory):
     """A small module, in a folder whose name a shell or Tcl would act on."""
     folder = tmp_path_factory.mktemp("firmware") / "a {b}} \"c\" 'd' $e [f] é"
-    generate(known_model(soc_knots=6, temperatures_c=(10, 30, 50), rates=(-8, -4, -1)), folder)
+    model = known_model(soc_knots=6, temperatures_c=(10, 30, 50), rates=(-8, -4, -1))
+    generate(model, folder, without=OPTIONAL_PARTS)
     return folder
 
 

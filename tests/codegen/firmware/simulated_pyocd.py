@@ -1,10 +1,12 @@
 """pyOCD's own command line, with the simulated chip behind its only probe."""
 
+import os
+
 from pyocd.__main__ import main
 from pyocd.probe.aggregator import PROBE_CLASSES
 from pyocd.probe.debug_probe import DebugProbe
 
-from tests.codegen.firmware.simulated_chip import IDLE_FIRMWARE, Chip, DebugPort
+from tests.codegen.firmware.simulated_chip import IDLE_FIRMWARE, RAM, Chip, DebugPort
 
 
 class Probe(DebugProbe):
@@ -49,6 +51,14 @@ def later(value, now):
 
 
 if __name__ == "__main__":
+    chip, write = Probe.port.chip, Probe.port.chip.write
+    if os.environ.get("CHIP_FAULT") == "never halts":
+        chip.write = lambda at, word, size=4: (
+            write(at, word, size),
+            vars(chip).update(is_halted=False),
+        )
+    if os.environ.get("CHIP_FAULT") == "dead RAM":
+        chip.write = lambda at, word, size=4: write(at, 0 if at == RAM + 64 else word, size)
     PROBE_CLASSES.clear()
     PROBE_CLASSES["simulated"] = Probe
     main()

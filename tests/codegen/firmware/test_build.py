@@ -57,6 +57,7 @@ def test_the_image_boots_feeds_the_watchdog_and_passes(built):
     assert struct.unpack("<II", chip.core.mem_read(0x40003000, 8)) == (0xAAAA, 6)
 
 
+@pytest.mark.slow
 def test_a_module_that_is_too_large_is_refused_with_a_budget_that_fits(
     ldecm, full_module, tmp_path
 ):

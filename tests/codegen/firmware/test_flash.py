@@ -3,11 +3,13 @@
 import importlib.util
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
-from ldecm.codegen.firmware import servers
+from ldecm.codegen.firmware import loader, servers
 from ldecm.codegen.firmware.boards import find_board
 from ldecm.codegen.firmware.image import link_image
 from ldecm.codegen.firmware.loader import run_image
@@ -47,7 +49,7 @@ def replace_pyocd(monkeypatch):
 @pytest.mark.parametrize(
     ("board", "options", "message"),
     [
-        ("nucleo-g474re", {}, r"apt install openocd.*ldecm\[flash\].*ST-LINK USB port"),
+        ("nucleo-g474re", {}, r"apt install openocd.*pip install pyocd.*ST-LINK USB port"),
         ("nucleo-g474re", {"probe_id": "1; exit"}, "serial number"),
         ("qemu-mps2-an386", {}, "apt install qemu-system-arm"),
         ("qemu-mps2-an386", {"tool": "pyocd"}, "do not apply"),
@@ -73,6 +75,7 @@ def test_the_flash_of_a_bms_needs_the_flag(ldecm, module, no_tools, tmp_path, op
     assert message in result.stderr
 
 
+@pytest.mark.slow
 def test_pyocd_runs_it_from_ram_on_a_simulated_chip(ldecm, module, replace_pyocd, tmp_path):
     replace_pyocd("-m", "tests.codegen.firmware.simulated_pyocd")
     board = board_like(BMS, tmp_path / "own.toml", pyocd_target="cortex_m", openocd_scripts=None)
@@ -88,6 +91,31 @@ def image(tmp_path_factory):
     source = tmp_path_factory.mktemp("empty") / "main.c"
     source.write_text("int main(void) { return 0; }\n")
     return link_image(find_board(BMS), "ram", [source])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [("never halts", "Failed to halt"), ("dead RAM", "does not hold what was loaded")],
+)
+def test_pyocd_does_not_hide_a_faulty_chip(image, replace_pyocd, monkeypatch, fault, message):
+    replace_pyocd("-m", "tests.codegen.firmware.simulated_pyocd")
+    monkeypatch.setenv("CHIP_FAULT", fault)
+    server = servers.choose_server(replace(image.board, pyocd_target="cortex_m"), "pyocd")
+    with pytest.raises(CheckError, match=message):
+        run_image(image, server, range(0), 1.0)
+
+
+def test_the_picos_second_core_is_stopped_before_its_ram_is_written(image):
+    gdb = Mock(**{"read.return_value": image.binary})
+    pico = replace(image, board=find_board("raspberry-pi-pico"))
+    loader._visit(gdb, pico, servers.choose_server(pico.board, "pyocd"), range(0), 1.0)
+    second_core = (1 << 16).to_bytes(4, "little")
+    assert [call.args for call in gdb.write.call_args_list[:3]] == [
+        (0x40012004, second_core),
+        (0x40013004, second_core),
+        (pico.start, pico.binary),
+    ]
 
 
 HANGS_UP = """
@@ -108,7 +136,7 @@ time.sleep(60)
             InputError,
             "pyocd pack install stm32l452ccux",
         ),
-        ("import time; time.sleep(60)", InputError, "1 s passed"),
+        ("import time; time.sleep(60)", InputError, "0.2 s passed"),
         (HANGS_UP, CheckError, "the connection was lost; the board could not be restarted"),
     ],
     ids=["no probe", "no pack", "silent", "hangs up"],
@@ -118,6 +146,6 @@ def test_a_failing_server_is_explained_and_ended(
 ):
     replace_pyocd("-c", script)
     if "passed" in message:
-        monkeypatch.setattr(servers, "_START_TIMEOUT_S", 1.0)
+        monkeypatch.setattr(servers, "_START_TIMEOUT_S", 0.2)
     with pytest.raises(error, match=message):
         run_image(image, servers.choose_server(image.board, "pyocd"), range(0), 1.0)

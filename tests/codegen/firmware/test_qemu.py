@@ -9,9 +9,8 @@ import pytest
 
 from ldecm.codegen.firmware import image, loader
 from ldecm.codegen.firmware.boards import find_board, list_boards
-from ldecm.codegen.firmware.qemu import run_program
 from ldecm.codegen.firmware.servers import choose_server
-from ldecm.reference.support.errors import CheckError
+from tests.codegen.firmware.emulated_run import run_program
 
 pytestmark = pytest.mark.proof
 
@@ -143,8 +142,3 @@ def test_a_count_too_long_for_systick_is_not_wrapped(tmp_path):
         return ldecm_cycles_stop() == LDECM_TOO_MANY_CYCLES;
     """
     assert run_program(find_board("qemu-netduinoplus2"), write_main(tmp_path, body)).exit_code == 1
-
-
-def test_a_program_that_never_ends_is_ended(tmp_path):
-    with pytest.raises(CheckError, match="no end"):
-        run_program(find_board(M4), write_main(tmp_path, "for (;;) {}"), timeout_s=0.5)

@@ -9,8 +9,7 @@ from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.emit.record import OPTIONAL_PARTS, load_record
 from ldecm.codegen.firmware.boards import find_board
 from ldecm.codegen.firmware.qemu import run_program
-from ldecm.codegen.targets.compilers import cross_compiler
-from ldecm.codegen.targets.cores import find_core
+from ldecm.codegen.targets.cores import cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.targets.host import HostModule
 from ldecm.codegen.verification.verifier import Verification, measure

@@ -4,8 +4,7 @@ import pytest
 
 from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.emit.record import OPTIONAL_PARTS
-from ldecm.codegen.targets.compilers import cross_compiler
-from ldecm.codegen.targets.cores import CORES, find_core
+from ldecm.codegen.targets.cores import CORES, cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.verification.verifier import Script, verify
 from ldecm.reference.support.errors import InputError
@@ -30,6 +29,7 @@ def test_cores_have_aliases():
         find_core("z80")
 
 
+@pytest.mark.slow
 def test_verify_runs_on_a_core_and_fails_there(tmp_path):
     source = generated(small_model(), tmp_path, dt_s=1.0).sources[0]
     result = verify(tmp_path, core="m4f")

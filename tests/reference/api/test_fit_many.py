@@ -11,7 +11,7 @@ from ldecm.reference.logs import Log, write_log
 from ldecm.reference.model.equations import State
 from ldecm.reference.model.file.model_file import load_model
 from ldecm.reference.model.simulation import play_current
-from ldecm.reference.support.workers import Product
+from ldecm.reference.support.jobs import Product
 from tests.models import known_model
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from ldecm.reference.api.predict import reserve
-from ldecm.reference.assess import workers
 from ldecm.reference.assess.scores.flight_score import score_flight
 from ldecm.reference.assess.validation import validate
 from ldecm.reference.logs import write_log
 from ldecm.reference.model.equations import Ageing
+from ldecm.reference.support import workers
 from ldecm.reference.support.errors import InputError
 from tests.models import known_model
 from tests.reference.assess.measurements import drawn_flight, drawn_log, write_flights
@@ -124,9 +124,9 @@ def test_leaving_the_models_data_is_said():
 
 
 def test_all_cores_give_the_same_figures_and_errors_as_one(flights, monkeypatch):
-    monkeypatch.setattr(workers, "_ALONE_S", np.inf)
+    monkeypatch.setattr(workers, "_WORTH_SHARING_S", np.inf)
     alone = validate(MODEL, flights=flights).to_dict()
-    monkeypatch.setattr(workers, "_ALONE_S", 0.0)
+    monkeypatch.setattr(workers, "_WORTH_SHARING_S", 0.0)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
     assert validate(MODEL, flights=flights).to_dict() == alone
     with pytest.raises(InputError, match="flight flight_0: a rest voltage of 9 V"):

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from ldecm.reference.support.errors import InputError
-from ldecm.reference.support.workers import Product
+from ldecm.reference.support.jobs import Product
 
 
 class Unpicklable(Exception):

@@ -52,3 +52,20 @@ def test_a_folder_keeps_its_other_files(tmp_path):
     assert files == {"a": "new", "mine": "kept", "b": "b"}
     with pytest.raises(InputError, match="is a file"):
         write_folder(tmp_path / "out" / "a", {"b": ""})
+
+
+def test_a_killed_runs_staging_is_cleared_and_a_live_one_is_not(tmp_path):
+    with whole_file(tmp_path / "slow") as scratch:
+        scratch.write_text("slow")
+        write_file(tmp_path / "quick", "quick")
+    (tmp_path / ".ldecm-k1lled_0/contents").mkdir(parents=True)
+    write_folder(tmp_path, {"next": "next"})
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["next", "quick", "slow"]
+
+
+def test_staging_is_as_open_as_any_new_folder(tmp_path):
+    """Windows gives a private folder's rights to the files in it, and they keep them when moved."""
+    (tmp_path / "plain").mkdir()
+    with whole_file(tmp_path / "file") as scratch:
+        scratch.touch()
+        assert scratch.parent.stat().st_mode == (tmp_path / "plain").stat().st_mode

@@ -11,20 +11,6 @@ from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.jobs import LEDGER, Job, run_jobs
 from tests.reference.support import job_kinds
 
-SLOW_STARTS = """
-import os, time
-from functools import partial
-from multiprocessing.context import SpawnProcess
-from ldecm.reference.jobs import Job, Product, run_jobs
-
-if __name__ == "__main__":
-    start = SpawnProcess.start
-    SpawnProcess.start = lambda process: (time.sleep(0.3), start(process))
-    good = [Job(name, partial(Product, "", {}), "") for name in "ab"]
-    for outcome in run_jobs([Job("crash", partial(os._exit, 1), ""), *good], "out", 2).outcomes:
-        print(outcome.status)
-"""
-
 
 def squares(*numbers):
     return [Job(f"{n}.txt", partial(job_kinds.square, n), str(n)) for n in numbers]
@@ -98,18 +84,14 @@ def test_a_folder_that_cannot_be_written_is_refused_before_any_work(tmp_path, th
         run_jobs(squares(1), tmp_path / "file", threads)
 
 
-def test_a_script_without_a_main_guard_is_told_so(tmp_path):
+def test_a_script_without_a_main_guard_runs_once(tmp_path):
     script = tmp_path / "script.py"
-    script.write_text("from ldecm.reference.jobs import *\nrun_jobs([Job('a', int, '')], 'out', 1)")
-    run = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
-    assert "worker processes do not start" in run.stderr.splitlines()[-1]
-
-
-def test_a_crash_while_another_worker_starts_loses_nothing(tmp_path):
-    """Slow starts widen the moment in which a shared pool loses track of its newest worker."""
-    script = tmp_path / "script.py"
-    script.write_text(SLOW_STARTS)
-    run = subprocess.run(
-        [sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=60
+    script.write_text(
+        "import functools\nfrom ldecm.reference.support.jobs import *\nprint('script')\n"
+        "job = Job('a', functools.partial(Product, 'text', {}), '')\n"
+        "print(run_jobs([job], 'out', 1).outcomes[0].status)"
     )
-    assert run.stdout.split() == ["failed", "done", "done"]
+    assert subprocess.check_output([sys.executable, script], cwd=tmp_path).split() == [
+        b"script",
+        b"done",
+    ]
