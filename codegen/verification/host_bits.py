@@ -8,9 +8,9 @@ from pathlib import Path
 from ldecm.codegen.emit.generator import module_files
 from ldecm.codegen.emit.record import Record
 from ldecm.codegen.targets.calls import Call, Words, encode
-from ldecm.codegen.targets.compilers import host_compiler
 from ldecm.codegen.targets.host import play_on_host
 from ldecm.reference.support.files import write_folder
+from ldecm.reference.support.native import host_compiler
 
 
 def host_answers(record: Record, calls: Sequence[Call]) -> Words:

@@ -9,8 +9,7 @@ import numpy as np
 
 from ldecm.codegen.emit.record import Record, load_record
 from ldecm.codegen.targets.calls import Call, Words, encode
-from ldecm.codegen.targets.compilers import cross_compiler, host_compiler
-from ldecm.codegen.targets.cores import Core, find_core
+from ldecm.codegen.targets.cores import Core, cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.targets.host import play_on_host
 from ldecm.codegen.twin.driver import play_on_twin
@@ -26,6 +25,7 @@ from ldecm.codegen.verification.host_bits import host_answers
 from ldecm.codegen.verification.trial import Tolerance, Trial
 from ldecm.reference.support.errors import CheckError
 from ldecm.reference.support.files import StrPath
+from ldecm.reference.support.native import host_compiler
 
 # Each offers `trials` and `costed`.
 _PARTS = {

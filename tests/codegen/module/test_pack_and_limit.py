@@ -8,11 +8,11 @@ from benchmarks.power_limit import BUDGET, compare, instructions, random_starts
 from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.emit.record import OPTIONAL_PARTS, load_record
 from ldecm.codegen.firmware.boards import find_board
-from ldecm.codegen.firmware.qemu import run_program
 from ldecm.codegen.targets.cores import cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.targets.host import HostModule
 from ldecm.codegen.verification.verifier import Verification, measure
+from tests.codegen.firmware.emulated_run import run_program
 from tests.codegen.modules import STRICT, Cell, generated, model_with_everything, run, small_model
 from tests.models import known_model
 

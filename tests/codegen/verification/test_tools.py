@@ -18,10 +18,10 @@ from ldecm.codegen.targets.calls import (
     encode,
     write_driver,
 )
-from ldecm.codegen.targets.compilers import Compiler
 from ldecm.codegen.targets.host import play_on_host
 from ldecm.codegen.twin.driver import play_on_twin
 from ldecm.codegen.verification.verifier import Script
+from ldecm.reference.support.native import Compiler
 from tests.codegen.modules import STRICT, generated, model_with_everything, run
 from tests.models import known_model
 

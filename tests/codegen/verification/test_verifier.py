@@ -6,7 +6,6 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ldecm.codegen.targets import host
-from ldecm.codegen.targets.compilers import host_compiler
 from ldecm.codegen.twin.driver import play_on_twin
 from ldecm.codegen.verification import stepper_trials
 from ldecm.codegen.verification.host_bits import host_answers
@@ -14,6 +13,7 @@ from ldecm.codegen.verification.source_check import edits
 from ldecm.codegen.verification.verifier import Script, verify
 from ldecm.reference.model.equations import Ageing
 from ldecm.reference.support.errors import CheckError
+from ldecm.reference.support.native import host_compiler
 from tests.codegen.modules import generated, model_with_everything, small_model
 from tests.models import models
 
