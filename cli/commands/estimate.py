@@ -57,7 +57,7 @@ def command(
 ) -> None:
     """Estimate the SOC along a log with the on-board Kalman filter, and plot it.
 
-    The noise settings come from the model's fit. A wild voltage is rejected and counted.
+    The noise settings come from the model's fit. An outlying voltage is rejected and counted.
     """
     from ldecm.reference.assess.estimation import estimate
     from ldecm.reference.logs import read_log
@@ -121,13 +121,13 @@ def _write(path: str, result: "Estimate") -> None:
 
 
 def _figures(result: "Estimate") -> dict[str, float]:
-    from ldecm.reference.model.estimate.estimator import Verdict
+    from ldecm.reference.model.estimate.kalman import Verdict
 
     return {
         "rows": len(result.soc),
         "start_soc": float(result.soc[0]),
         "end_soc": float(result.soc[-1]),
         "end_soc_sd": float(result.soc_sd[-1]),
-        "rejected": result.count(Verdict.WILD),
+        "rejected": result.count(Verdict.OUTLIER),
         "restarts": result.count(Verdict.RESTARTED),
     }

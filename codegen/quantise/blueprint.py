@@ -81,5 +81,5 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         stepper=fix_stepper(model, (least, most), maps.spans, units, parts, dt_s / parts),
         reserve=fix_reserve(model, units),
         power_search=fix_power_search(model),
-        filter=fix_filter(model, most, units, dt_s, parts),
+        filter=fix_filter(model, units),
     )

@@ -21,7 +21,8 @@ from ldecm.codegen.verification.trial import (
     single,
     worst,
 )
-from ldecm.reference.model.equations import Ageing, State
+from ldecm.reference.model.description import PAPER_STATES, State
+from ldecm.reference.model.equations import Ageing
 from ldecm.reference.model.estimate.estimator import Estimator
 from ldecm.reference.model.simulation import play_current
 
@@ -65,7 +66,8 @@ def run_trial(b: Blueprint, run: Run) -> Trial:
         rows = []
         for current_a, voltage_v, cell_c in steps:
             estimator.step(single(current_a), single(voltage_v), single(cell_c), b.dt_s)
-            rows.append((*estimator.state, estimator.soc_sd, estimator.expected_v, current_a))
+            paper = estimator.state.pick(PAPER_STATES)
+            rows.append((*paper, estimator.kalman.soc_sd, estimator.expected_v, current_a))
         soc, v1_v, v2_v, r_ld_ohm, soc_sd, expected_v, currents_a = np.array(rows).T
         got = answers[-len(steps) :]
         v1, v2, r_ld = got[:, 4:7].view(np.int32).T.astype(float)
@@ -110,7 +112,7 @@ def _runs(b: Blueprint, loads: Loads) -> Iterator[Run]:
 def _lost(b: Blueprint, loads: Loads) -> Trial:
     """Only bits are compared: float64 may give up its SOC a step sooner or later."""
     mild_c = loads.temperature_c(0.5)
-    steps = min(math.ceil(3.0 / b.filter.doubt_step_s) + 20, _MOST_PARTS)
+    steps = min(math.ceil(3.0 / min(b.dt_s, 1.0)) + 20, _MOST_PARTS)
     calls = []
     for guess, true_soc in ((0.02, 1.0), (1.0, 0.0)):
         rest_v = float(b.model.ocv.at(true_soc, mild_c))

@@ -12,8 +12,10 @@ from ldecm.reference.assess.scores.replay import Replay, replay, start_temperatu
 from ldecm.reference.logs import Log, read_log
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.equations import Ageing, State
-from ldecm.reference.model.estimate.estimator import Estimator, Verdict
+from ldecm.reference.model.description import PAPER_STATES, State
+from ldecm.reference.model.equations import Ageing
+from ldecm.reference.model.estimate.estimator import Estimator
+from ldecm.reference.model.estimate.kalman import Verdict
 from ldecm.reference.model.file.model_file import as_model
 from ldecm.reference.model.grid import Indices
 from ldecm.reference.support.errors import InputError
@@ -68,7 +70,7 @@ def estimate(
     played = replay(model, log, State(soc if log.start_soc is None else log.start_soc))
     socs, v1_v, v2_v, ohms, soc_sds, expected_v, flags = _filter(estimator, log, played, progress)
     verdicts = flags.astype(np.intp)
-    if np.all(verdicts == Verdict.WILD):
+    if np.all(verdicts == Verdict.OUTLIER):
         raise InputError(
             f"{log.source}: no voltage in it is near the model's; check that it is a log of one "
             "such cell, and that the start is right"
@@ -92,7 +94,7 @@ def _filter(
     samples = np.column_stack([trace.current_a, voltage_v, trace.temperature_c, dt_s, spacing_s])
     results = np.empty((len(samples), 7))
     for row, sample in enumerate(samples):
-        held = (*estimator.state, estimator.soc_sd)
+        held = (*estimator.state.pick(PAPER_STATES), estimator.kalman.soc_sd)
         verdict = estimator.step(*sample.tolist())
         results[row] = (*held, estimator.expected_v, verdict)
         if row % _ROWS_BETWEEN_REPORTS == 0:
@@ -105,10 +107,10 @@ def _notes(model: CellModel, log: Log, verdicts: Indices, end_sd: float) -> Iter
         course = "follows the thermal model from" if model.thermal else "is held at"
         start_c = start_temperature_c(model, log)
         yield f"the log has no cell temperature, so the cell {course} {start_c:g} °C"
-    if len(wild_s := log.time_s[verdicts == Verdict.WILD]):
+    if len(outlier_s := log.time_s[verdicts == Verdict.OUTLIER]):
         yield (
-            f"rejected {counted(len(wild_s), 'voltage')} as too far from the model's, "
-            f"first at {wild_s[0]:.10g} s"
+            f"rejected {counted(len(outlier_s), 'voltage')} as too far from the model's, "
+            f"first at {outlier_s[0]:.10g} s"
         )
     if len(lost_s := log.time_s[verdicts == Verdict.RESTARTED]):
         yield (

@@ -12,7 +12,7 @@ from ldecm.reference.assess.plots import style
 from ldecm.reference.assess.plots.error_charts import time_unit
 from ldecm.reference.assess.report.summary_tables import printable
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.estimate.estimator import Verdict
+from ldecm.reference.model.estimate.kalman import Verdict
 
 _MOST_BAND_POINTS = 4000
 
@@ -53,12 +53,12 @@ def _draw_soc(axes: Axes, time: Array, result: Estimate) -> None:
 
 def _draw_voltage(axes: Axes, time: Array, result: Estimate) -> None:
     measured_v = result.log.voltage_v
-    used_v = np.where(result.verdicts == Verdict.WILD, np.nan, measured_v)
+    used_v = np.where(result.verdicts == Verdict.OUTLIER, np.nan, measured_v)
     axes.plot(time, used_v, color=style.MEASURED, lw=2.4, label="measured")
     axes.plot(time, result.expected_v, color=style.BLUE, lw=0.7, label="expected")
-    # A wild sample stands at the edge, so that it does not flatten the rest.
+    # An outlier stands at the edge, so that it does not flatten the rest.
     shown_v = np.clip(measured_v, *axes.get_ylim())
-    _mark(axes, time, shown_v, result, Verdict.WILD, "rejected")
+    _mark(axes, time, shown_v, result, Verdict.OUTLIER, "rejected")
     axes.set_ylabel("Voltage / V")
 
 

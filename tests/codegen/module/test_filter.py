@@ -10,7 +10,8 @@ from scipy.signal import lfilter
 
 from ldecm.codegen.targets.host import HostModule
 from ldecm.reference.model.equations import Ageing, State
-from ldecm.reference.model.estimate.estimator import Estimator, Verdict
+from ldecm.reference.model.estimate.estimator import Estimator
+from ldecm.reference.model.estimate.kalman import Verdict
 from ldecm.reference.model.maps import OpenCircuit
 from ldecm.reference.model.predict.reserve import predict_reserve
 from ldecm.reference.model.simulation import play_current
@@ -47,9 +48,9 @@ class Filter:
 
     @property
     def covariance(self):
-        links = np.eye(4)
-        links[np.tril_indices(4, -1)] = list(self.it.l)
-        return links @ np.diag(list(self.it.d)) @ links.T
+        lower = np.zeros((4, 4))
+        lower[np.tril_indices(4)] = list(self.it.kalman.covariance)
+        return lower + np.tril(lower, -1).T
 
     def run(self, current_a, voltage_v):
         flags = []
@@ -70,7 +71,7 @@ def truth(soc, stretches, model=MODEL, dt_s=1.0):
     current_a = np.append(np.repeat(38.0 * rates, np.rint(durations_s / dt_s).astype(int)), 0.0)
     time_s = dt_s * np.arange(len(current_a))
     trace = play_current(model, State(soc), time_s, current_a, np.full(len(time_s), 25.0))
-    return current_a[:-1], trace.voltage_v[:-1], State(*(float(x[-1]) for x in trace.states))
+    return current_a[:-1], trace.voltage_v[:-1], State(*(float(np.ravel(x)[-1]) for x in trace.states))
 
 
 @pytest.mark.parametrize("soc_sd", [0.0, 0.05, 0.1, 0.2, 0.5])
@@ -144,9 +145,9 @@ def test_it_settles_on_a_cliff():
     [
         (math.nan, 200, Verdict.MISSING),
         (-math.inf, 1, Verdict.MISSING),
-        (0.0, 200, Verdict.WILD),
-        (3e38, 200, Verdict.WILD),
-        (3.4, 20, Verdict.WILD),
+        (0.0, 200, Verdict.OUTLIER),
+        (3e38, 200, Verdict.OUTLIER),
+        (3.4, 20, Verdict.OUTLIER),
     ],
 )
 def test_a_bad_voltage_is_flagged_and_the_charge_counted(bad_v, rows, flag):
@@ -183,6 +184,17 @@ def test_an_error_changes_nothing():
     assert lib.cell_filter_state(null) == null
 
 
+@pytest.mark.parametrize("byte", [b"\x00", b"\xff"])
+def test_a_filter_that_was_never_started_is_an_error(byte):
+    estimate = Filter(0.5, 0.1)
+    lib, it, memory = estimate.lib, estimate.it, estimate.ffi.buffer(estimate.it)
+    memory[:] = byte * len(memory)
+    assert lib.cell_filter_step(it, -1.0, 3.7, 25.0) == lib.CELL_ERROR_NOT_STARTED
+    assert lib.cell_filter_set_ageing(it, 1.0, 0.0, 1.0) == lib.CELL_ERROR_NOT_STARTED
+    assert (estimate.soc_sd, lib.cell_filter_flags(it)) == (1.0, 0xFFFFFFFF)
+    assert memory[:] == byte * len(memory)
+
+
 def test_ageing_is_honoured():
     aged = replace(MODEL, ageing=Ageing(1.4, -0.02, 0.8))
     current_a, voltage_v, end = truth(0.9, [(600, -1.5)], aged)
@@ -212,10 +224,12 @@ def test_the_covariance_is_the_float64_one_through_a_collapse():
     for row in zip(current_a, voltage_v, strict=True):
         estimate.run(*row)
         exact.step(*row, 25.0, 1.0)
-        sds = np.sqrt(np.diag(exact.covariance))
-        assert np.abs((estimate.covariance - exact.covariance) / np.outer(sds, sds)).max() < 0.05
+        sds = np.sqrt(np.diag(exact.kalman.covariance))
+        gaps = (estimate.covariance - exact.kalman.covariance) / np.outer(sds, sds)
+        assert np.abs(gaps).max() < 0.01
 
 
+@pytest.mark.slow
 def test_the_covariance_stays_positive_for_a_million_steps():
     cycle = [(200, -8.0), (1600, 1.0), (700, 0.0)]
     current_a, voltage_v, end = truth(0.95, cycle, dt_s=0.01)
@@ -226,7 +240,6 @@ def test_the_covariance_stays_positive_for_a_million_steps():
         noisy_v[random.integers(0, len(voltage_v), 2000)] = np.resize([math.nan, 0.0], 2000)
         for rows in np.split(np.column_stack([current_a, noisy_v]), 250):
             estimate.run(*rows.T)
-            assert min(estimate.it.d) > 0.0
             np.linalg.cholesky(estimate.covariance)
         assert estimate.soc == pytest.approx(end.soc, abs=0.005)
 
