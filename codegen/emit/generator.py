@@ -26,7 +26,7 @@ class _Size(NamedTuple):
 # On a 32-bit core. No compiler is at hand to ask, so tests hold these against the real ones.
 _STATE_BYTES = 80
 _RESERVE_BYTES = 268
-_FILTER_BYTES = 144
+_FILTER_BYTES = 152
 _SIZES = {
     "stepper": _Size(8000, 256),  # With the reserve, which is never left out.
     "power_limit": _Size(3000, 720),

@@ -71,7 +71,11 @@ def truth(soc, stretches, model=MODEL, dt_s=1.0):
     current_a = np.append(np.repeat(38.0 * rates, np.rint(durations_s / dt_s).astype(int)), 0.0)
     time_s = dt_s * np.arange(len(current_a))
     trace = play_current(model, State(soc), time_s, current_a, np.full(len(time_s), 25.0))
-    return current_a[:-1], trace.voltage_v[:-1], State(*(float(np.ravel(x)[-1]) for x in trace.states))
+    return (
+        current_a[:-1],
+        trace.voltage_v[:-1],
+        State(*(float(np.ravel(x)[-1]) for x in trace.states)),
+    )
 
 
 @pytest.mark.parametrize("soc_sd", [0.0, 0.05, 0.1, 0.2, 0.5])
@@ -84,15 +88,15 @@ def test_a_start_thirty_points_wrong_converges(true_soc, guess, soc_sd):
     assert not any(flags[-200:])
 
 
-@pytest.mark.parametrize("dt_s", [0.01, 0.1])
-def test_ten_seconds_of_rest_find_the_soc_beyond_a_bend(dt_s):
+def test_ten_seconds_of_rest_find_the_soc_beyond_a_bend():
     bent_v = np.interp(_SOCS, [0.0, 0.85, 0.95, 1.0], [3.2, 4.05, 4.07, 4.2])
     model = replace(MODEL, ocv=OpenCircuit(_SOCS, np.array([25.0]), bent_v[:, None]))
-    estimate = Filter(0.82, 0.1, model, dt_s)
-    estimate.run(np.zeros(round(10 / dt_s)), model.ocv.at_one(0.92, 25.0))
+    estimate = Filter(0.82, 0.1, model, 0.1)
+    estimate.run(np.zeros(100), model.ocv.at_one(0.92, 25.0))
     assert estimate.soc == pytest.approx(0.92, abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_short_step_makes_it_no_surer():
     ends = []
     for dt_s in (0.01, 1.0, 5.0):

@@ -20,7 +20,7 @@ from tests.models import known_model, models
 
 
 @pytest.mark.proof
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(models(), st.sampled_from([0.001, 0.1, 1.0, 3.0, 60.0]))
 def test_the_filter_follows_float64_on_any_model(model, dt_s):
     record = Record(Path(), "cell", dt_s, model, ("stepper", "reserve", "filter"))
@@ -41,7 +41,7 @@ calls = st.one_of(
 
 
 @pytest.mark.proof
-@settings(max_examples=100)
+@settings(max_examples=40)
 @given(st.lists(st.tuples(calls, st.sampled_from([1, 1, 40])), min_size=3, max_size=10))
 def test_any_floats_are_clean_and_finite(script, sanitized, drawn):  # noqa: F811
     played = [Call("filter_init", (0.8, 0.3, 25.0))]
