@@ -9,6 +9,7 @@ import click
 
 from ldecm.cli.output import print_json, print_notes
 from ldecm.reference.support.errors import CheckError, InputError
+from ldecm.reference.support.lazy import optional
 
 if TYPE_CHECKING:
     from ldecm.reference.support.jobs import Batch
@@ -40,12 +41,9 @@ def job_options(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def _dask_client(address: str) -> Any:
+    distributed = optional("distributed", "--dask")
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--dask needs Dask: pip install distributed") from None
-    try:
-        return Client(address, timeout=_DASK_TIMEOUT_S)
+        return distributed.Client(address, timeout=_DASK_TIMEOUT_S)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler at {address}: {error}") from None
 

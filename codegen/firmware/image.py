@@ -1,6 +1,5 @@
 """C sources with a `main`, linked with a board's start-up code."""
 
-import io
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,9 +9,9 @@ from typing import Literal
 from ldecm.codegen.emit.render import render
 from ldecm.codegen.firmware.boards import BOARDS, FAMILIES, Board, Region
 from ldecm.codegen.targets.cores import cross_compiler
+from ldecm.codegen.targets.emulator import read_elf
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath
-from ldecm.reference.support.native import Compiler
 
 Memory = Literal["ram", "flash"]
 
@@ -105,9 +104,16 @@ def link_image(
         for folder in (Path(each).resolve() for each in (*include_dirs, _STARTUP)):
             options += ["-iquote", str(folder), f"-ffile-prefix-map={folder}=."]
         compiler.run([*options, *files, "-o", linked, *compiler.link_flags])
-        return _read_image(
-            board, memory, compiler, bytearray(linked.read_bytes()), has_second_stage
-        )
+        content = bytearray(linked.read_bytes())
+    elf = read_elf(content)
+    symbols = {s.name: s["st_value"] for s in elf.get_section_by_name(".symtab").iter_symbols()}
+    text, data = elf.get_section_by_name(".text"), elf.get_section_by_name(".data")
+    first = text["sh_offset"]
+    if has_second_stage:
+        end = first + _SECOND_STAGE_BYTES
+        content[end : end + 4] = boot_rom_crc(content[first:end]).to_bytes(4, "little")
+    binary = bytes(content[first : first + text["sh_size"]]) + (data.data() if data else b"")
+    return Image(board, memory, compiler.name, bytes(content), binary, symbols)
 
 
 def _code_region(board: Board, memory: Memory) -> Region:
@@ -124,24 +130,6 @@ def _macros(board: Board) -> list[str]:
         f"-DLDECM_HAS_VTOR={board.has_vtor:d}",
         f"-DLDECM_WATCHDOG_WRITES={writes}",
     ]
-
-
-def _read_image(
-    board: Board, memory: Memory, compiler: Compiler, linked: bytearray, has_second_stage: bool
-) -> Image:
-    try:
-        from elftools.elf.elffile import ELFFile
-    except ImportError:
-        raise InputError("building firmware needs `pip install pyelftools`") from None
-    elf = ELFFile(io.BytesIO(linked))
-    symbols = {s.name: s["st_value"] for s in elf.get_section_by_name(".symtab").iter_symbols()}
-    text, data = elf.get_section_by_name(".text"), elf.get_section_by_name(".data")
-    first = text["sh_offset"]
-    if has_second_stage:
-        end = first + _SECOND_STAGE_BYTES
-        linked[end : end + 4] = boot_rom_crc(linked[first:end]).to_bytes(4, "little")
-    binary = bytes(linked[first : first + text["sh_size"]]) + (data.data() if data else b"")
-    return Image(board, memory, compiler.name, bytes(linked), binary, symbols)
 
 
 def boot_rom_crc(data: bytes | bytearray) -> int:

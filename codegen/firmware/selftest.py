@@ -2,26 +2,28 @@
 
 import struct
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from ldecm.codegen.emit.generator import generate, module_files
-from ldecm.codegen.emit.record import Record, load_record
+from ldecm.codegen.emit.generator import module_files
+from ldecm.codegen.emit.record import Record
 from ldecm.codegen.firmware import vectors
 from ldecm.codegen.firmware.boards import Board
 from ldecm.codegen.firmware.image import Image, Memory, link_image
 from ldecm.codegen.firmware.loader import run_image
 from ldecm.codegen.firmware.servers import Server
+from ldecm.codegen.firmware.vectors import TIMED
+from ldecm.codegen.quantise.budget import fit_budget
 from ldecm.codegen.targets.calls import ANSWER_WORDS, CALL_WORDS, encode, write_driver
 from ldecm.codegen.verification.source_check import edits
 from ldecm.reference.support.errors import CheckError, InputError
-from ldecm.reference.support.files import read_text
+from ldecm.reference.support.files import read_text, write_folder
 
-_TIMED = ("step", "step_power", "reserve")
 _PASSED, _FAILED = (int.from_bytes(word, "little") for word in (b"PASS", b"FAIL"))
 _TOO_MANY_CYCLES = 0xFFFFFFFF
-_RESULT = struct.Struct(f"<{4 + 2 * len(_TIMED)}I")
+_RESULT = struct.Struct(f"<{4 + 2 * len(TIMED)}I")
 # The user may thin the original model, and so come to a slightly different grid.
 _BUDGET_MARGIN_BYTES = 512
 
@@ -49,7 +51,6 @@ class SelfTest:
         self.edits = list(edits(record))
         self._record = record
         self._vectors = vectors.make_vectors(record)
-        self._program = self._write_program()
 
     def build(self, board: Board, memory: Memory) -> Image:
         image = self._link(board, memory)
@@ -92,7 +93,7 @@ class SelfTest:
             raise CheckError(f"the self-test crashed on {image.board.name}{place}")
         cycles = {
             name: Cycles(None, None) if most == _TOO_MANY_CYCLES else Cycles(mean, most)
-            for name, mean, most in zip(_TIMED, counts[::2], counts[1::2], strict=True)
+            for name, mean, most in zip(TIMED, counts[::2], counts[1::2], strict=True)
             if most
         }
         differences = [f"{self._describe(first_failure)} differs"] if failures else []
@@ -118,25 +119,19 @@ class SelfTest:
     def _budget_that_fits(self, image: Image) -> int | None:
         """It is tried out, because a thinner grid can need more code to look it up."""
         record = self._record
-        room_bytes = record.blueprint.table_bytes + image.spare_bytes - _BUDGET_MARGIN_BYTES
-        budget_bytes = room_bytes // 256 * 256
-        if budget_bytes <= 0:
+        free_bytes = record.blueprint.table_bytes + image.spare_bytes - _BUDGET_MARGIN_BYTES
+        budget_bytes = free_bytes // 256 * 256
+        try:
+            model, _ = fit_budget(record.blueprint, budget_bytes)
+        except InputError:
             return None
         with tempfile.TemporaryDirectory() as scratch:
-            try:
-                generate(
-                    record.model,
-                    scratch,
-                    name=record.name,
-                    dt_s=record.dt_s,
-                    table_budget_bytes=budget_bytes,
-                    without=record.left_out,
-                )
-            except InputError:
-                return None
-            thinner = SelfTest(load_record(scratch))
+            write_folder(
+                scratch, module_files(thin := replace(record, folder=Path(scratch), model=model))
+            )
+            thinner = SelfTest(thin)
             tried = thinner._link(image.board, image.memory)
-            return budget_bytes if tried.spare_bytes >= 0 else thinner._budget_that_fits(tried)
+        return budget_bytes if tried.spare_bytes >= 0 else thinner._budget_that_fits(tried)
 
     def _describe(self, number: int) -> str:
         call = self._vectors[number].call
@@ -144,12 +139,13 @@ class SelfTest:
             return f"the table {self._record.blueprint.tables[int(call.arguments[0])].name}"
         return f"vector {number}, {call}"
 
-    def _write_program(self) -> str:
+    @cached_property
+    def _program(self) -> str:
         record, listed = self._record, self._vectors
         rows = zip(
             encode(record, [vector.call for vector in listed]).tolist(),
             [vector.repeats for vector in listed],
-            [_TIMED.index(v.call.operation) if v.is_timed else len(_TIMED) for v in listed],
+            [TIMED.index(v.call.operation) if v.is_timed else len(TIMED) for v in listed],
             vectors.checksums(record, listed),
             strict=True,
         )
@@ -159,7 +155,7 @@ class SelfTest:
             read_state=encode(record, [vectors.READ_STATE])[0].tolist(),
             call_words=CALL_WORDS,
             answer_words=ANSWER_WORDS,
-            timed=_TIMED,
+            timed=TIMED,
             mixer=vectors.MIXER,
             passed=_PASSED,
             failed=_FAILED,
@@ -169,10 +165,8 @@ class SelfTest:
         record = self._record
         with tempfile.TemporaryDirectory() as scratch:
             # Zig cannot build from a path with a quote in it, and no path should enter the image.
-            for name in module_files(record):
-                Path(scratch, name).write_text(read_text(record.folder / name), encoding="utf-8")
-            program = Path(scratch, "ldecm_selftest.c")
-            program.write_text(self._program, encoding="utf-8")
-            sources = [Path(scratch, source.name) for source in record.sources]
-            sources += [write_driver(record, Path(scratch)), program]
+            texts = {name: read_text(record.folder / name) for name in module_files(record)}
+            write_folder(scratch, texts | {"ldecm_selftest.c": self._program})
+            write_driver(record, Path(scratch))
+            sources = sorted(Path(scratch).glob("*.c"))
             return link_image(board, memory, sources, [scratch])

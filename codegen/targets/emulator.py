@@ -12,7 +12,8 @@ from ldecm.codegen.emit.record import Record
 from ldecm.codegen.emit.render import TEMPLATES
 from ldecm.codegen.targets.calls import ANSWER_WORDS, Words, write_driver
 from ldecm.codegen.targets.cores import Core
-from ldecm.reference.support.errors import CheckError, InputError
+from ldecm.reference.support.errors import CheckError
+from ldecm.reference.support.lazy import optional
 from ldecm.reference.support.native import Compiler
 
 _DRIVER_PREFIX = "ldecm_drive"
@@ -54,15 +55,11 @@ def build_program(record: Record, compiler: Compiler, flags: Sequence[str] = ("-
 
 def link_program(sources: Sequence[Path], compiler: Compiler, flags: Sequence[str]) -> Program:
     """One of the sources defines ldecm_drive, as templates/driver/calls.c.j2 does."""
-    try:
-        from elftools.elf.elffile import ELFFile
-    except ImportError:
-        raise _missing_extra() from None
     with tempfile.TemporaryDirectory() as scratch:
         script, linked = TEMPLATES / "driver" / "emulated.ld", Path(scratch, "driver.elf")
         options = ["-std=c99", "-g", *flags, "-T", str(script), "-Wl,-e,ldecm_drive"]
         compiler.run([*options, *sources, "-o", linked, *compiler.link_flags])
-        elf = ELFFile(io.BytesIO(linked.read_bytes()))
+        elf = read_elf(linked.read_bytes())
     segments = [
         (segment["p_vaddr"], segment.data().ljust(segment["p_memsz"], b"\0"))
         for segment in elf.iter_segments("PT_LOAD")
@@ -76,15 +73,16 @@ def link_program(sources: Sequence[Path], compiler: Compiler, flags: Sequence[st
     return Program(segments, functions, elf["e_entry"])
 
 
+def read_elf(linked: bytes | bytearray) -> Any:
+    elffile = optional("elftools.elf.elffile", "building for a core", "pyelftools")
+    return elffile.ELFFile(io.BytesIO(linked))
+
+
 class Emulator:
     """One core with a program loaded. The module's state lasts from one call to the next."""
 
     def __init__(self, core: Core, program: Program) -> None:
-        try:
-            import unicorn
-        except ImportError:
-            raise _missing_extra() from None
-        self._unicorn = unicorn
+        self._unicorn = optional("unicorn", "emulating a core")
         self._core, self._program = core, program
         self._machine, self._registers = _make_machine(core)
         self._word = np.dtype(">u4" if core.is_big_endian else "<u4")
@@ -191,7 +189,3 @@ def _make_machine(core: Core) -> tuple[Any, tuple[int, ...]]:
 
 def _whole_pages(size: int) -> int:
     return -(-size // _PAGE) * _PAGE
-
-
-def _missing_extra() -> InputError:
-    return InputError("emulating a core needs `pip install unicorn pyelftools`")

@@ -28,7 +28,7 @@ from ldecm.reference.support.files import StrPath
 from ldecm.reference.support.native import host_compiler
 
 # Each offers `trials` and `costed`.
-_PARTS = {
+PART_TRIALS = {
     "stepper": stepper_trials,
     "reserve": reserve_trials,
     "filter": filter_trials,
@@ -39,7 +39,7 @@ _PARTS = {
 _TWINNED_PARTS = ("stepper", "reserve")
 TOLERANCES = {
     value.key: value
-    for trials in _PARTS.values()
+    for trials in PART_TRIALS.values()
     for value in vars(trials).values()
     if isinstance(value, Tolerance)
 }
@@ -80,7 +80,7 @@ class Script:
         ]
         self.trials.append(Trial("the header's constants", [Call("constants")]))
         for part in record.parts:
-            self.trials += _PARTS[part].trials(record.blueprint)
+            self.trials += PART_TRIALS[part].trials(record.blueprint)
             if part in _TWINNED_PARTS:
                 self._twinned_calls = sum(len(trial.calls) for trial in self.trials)
         self.calls = [call for trial in self.trials for call in trial.calls]
@@ -152,7 +152,7 @@ def verify(folder: StrPath, *, core: str | None = None) -> Verification:
 def measure(record: Record, emulator: Emulator, result: Verification) -> None:
     """Fills in the instructions and the stack."""
     for part in record.parts:
-        for operation, calls in _PARTS[part].costed(record.blueprint).items():
+        for operation, calls in PART_TRIALS[part].costed(record.blueprint).items():
             costs = emulator.costs(encode(record, calls))
             pairs = zip(calls, costs, strict=True)
             counts = [cost.instructions for call, cost in pairs if call.operation == operation]

@@ -1,7 +1,18 @@
-"""Public names that load their modules on first use, so that commands start quickly."""
+"""Modules that load on first use, so that commands start quickly."""
 
 import importlib
 from collections.abc import Callable, Mapping
+from typing import Any
+
+from ldecm.reference.support.errors import InputError
+
+
+def optional(module: str, purpose: str, package: str = "") -> Any:
+    """A module that only some users have."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(f"{purpose} needs `pip install {package or module}`") from None
 
 
 def lazy_names(package: str, homes: Mapping[str, tuple[str, ...]]) -> Callable[[str], object]:

@@ -9,8 +9,11 @@ from elftools.elf.elffile import ELFFile
 from intelhex import IntelHex
 
 from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.record import OPTIONAL_PARTS, load_record
 from ldecm.codegen.firmware.boards import find_board
 from ldecm.codegen.firmware.image import boot_rom_crc, link_image
+from ldecm.codegen.firmware.vectors import make_vectors
+from ldecm.codegen.targets.calls import operations
 from tests.codegen.firmware.board_files import board_like
 from tests.codegen.firmware.simulated_chip import FLASH, RAM, RAM_BYTES, Chip
 from tests.models import known_model
@@ -19,10 +22,8 @@ BMS = "libresolar-bms-8s50-ic"
 
 
 @pytest.fixture(scope="module")
-def built(ldecm, full_module, tmp_path_factory):
-    result = ldecm(
-        "build", full_module, "--board", BMS, "-o", tmp_path_factory.mktemp("o"), "--json"
-    )
+def built(ldecm, module, tmp_path_factory):
+    result = ldecm("build", module, "--board", BMS, "-o", tmp_path_factory.mktemp("o"), "--json")
     assert "replaces the firmware that protects the cells" in result.stderr
     return [Path(file) for file in json.loads(result.stdout)["files"]]
 
@@ -40,9 +41,17 @@ def test_the_three_files_hold_the_same_image(built):
         assert struct.unpack_from("<II", image) == (RAM + RAM_BYTES, program["e_entry"])
 
 
-def test_a_second_build_gives_the_same_bytes(ldecm, full_module, built, tmp_path):
-    ldecm("build", full_module, "--board", BMS, "-o", tmp_path)
+@pytest.mark.slow
+def test_a_second_build_gives_the_same_bytes(ldecm, module, built, tmp_path):
+    ldecm("build", module, "--board", BMS, "-o", tmp_path)
     assert (tmp_path / built[1].name).read_bytes() == built[1].read_bytes()
+
+
+def test_the_self_test_makes_every_call_of_every_part(full_module):
+    record = load_record(full_module)
+    assert {vector.call.operation for vector in make_vectors(record)} >= {*operations(record)} - {
+        "read"
+    }
 
 
 def test_the_image_boots_feeds_the_watchdog_and_passes(built):
@@ -58,16 +67,19 @@ def test_the_image_boots_feeds_the_watchdog_and_passes(built):
 
 
 @pytest.mark.slow
-def test_a_module_that_is_too_large_is_refused_with_a_budget_that_fits(
-    ldecm, full_module, tmp_path
-):
-    board = board_like(BMS, tmp_path / "small.toml", flash_kib=48)
-    refused = ldecm("build", full_module, "--board", board, "-o", tmp_path / "out")
+def test_a_module_that_is_too_large_is_refused_with_a_budget_that_fits(ldecm, tmp_path):
+    whole = generate(known_model(), tmp_path / "whole", without=OPTIONAL_PARTS)
+    fitting = ldecm("build", whole.folder, "--board", BMS, "-o", tmp_path / "big", "--json")
+    flash_kib = (json.loads(fitting.stdout)["flash_bytes"] - whole.table_bytes // 3) // 1024
+    board = board_like(BMS, tmp_path / "small.toml", flash_kib=flash_kib)
+    refused = ldecm("build", whole.folder, "--board", board, "-o", tmp_path / "out")
     assert refused.exit_code == 2
     assert not (tmp_path / "out").exists()
     budget_bytes = int(re.search(r"--table-budget (\d+)", refused.stderr)[1])
-    assert budget_bytes > 12_000
-    generate(known_model(), tmp_path / "thin", table_budget_bytes=budget_bytes)
+    assert budget_bytes > whole.table_bytes // 3
+    generate(
+        known_model(), tmp_path / "thin", table_budget_bytes=budget_bytes, without=OPTIONAL_PARTS
+    )
     assert (
         ldecm("build", tmp_path / "thin", "--board", board, "-o", tmp_path / "out").exit_code == 0
     )
