@@ -1,16 +1,31 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# A file's tests share their fixtures, so each file stays with one worker.
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-slow lint types proof
+.PHONY: demo test test-slow test-versions lint types proof
 
 demo: .venv/.core
 	$(BIN)/ldecm demo -o demo
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2
+	$(PYTEST)
 
 test-slow: .venv/.dev
-	$(BIN)/pytest -q -m 'slow and not proof'
+	$(PYTEST) -m 'slow and not proof'
+
+# Outside CI: the lowest version of each library on Python 3.11, and the newest on 3.13.
+TESTS ?= tests
+test-versions: versions-3.11-lowest-direct versions-3.13-highest
+
+versions-%: .venv/.dev
+	$(BIN)/pip install --quiet uv
+	$(BIN)/python -m uv venv --quiet --clear --python $(firstword $(subst -, ,$*)) build/$@
+	$(BIN)/python -m uv pip compile --quiet --python build/$@ --resolution $(shell echo $* | cut -d- -f2-) \
+		--only-binary :all: --extra emulate --extra flash --extra pybamm --extra dask \
+		pyproject.toml --output-file build/$@/versions.txt
+	$(BIN)/python -m uv pip install --quiet --python build/$@ -r build/$@/versions.txt --editable '.[dev]'
+	build/$@/bin/pytest -q -m 'not proof' $(TESTS)
 
 lint: .venv/.dev types
 	$(BIN)/ruff check .
@@ -31,7 +46,7 @@ proof: .venv/.dev
 	dpkg -s $(PROOF_PACKAGES) >/dev/null 2>&1 || { $(SUDO) apt-get update -qq && \
 		$(SUDO) env DEBIAN_FRONTEND=noninteractive \
 		apt-get install -y -qq --no-install-recommends $(PROOF_PACKAGES); }
-	$(BIN)/pytest -q -n 2 -m proof
+	$(PYTEST) -m proof
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

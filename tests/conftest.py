@@ -1,9 +1,11 @@
 import os
+import pickle
 import signal
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from filelock import FileLock
 from hypothesis import settings
 
 from ldecm import reference
@@ -30,14 +32,31 @@ def shared_data():
 
 
 @pytest.fixture(scope="session")
-def pouch_model(shared_data):
-    """Of the simulated pouch38 campaign."""
-    return reference.fit(shared_data / "pouch38/campaign").model
+def once(tmp_path_factory, worker_id):
+    """`once(name, work)` is the result of `work()`, done by one of the workers for all of them."""
+    own = tmp_path_factory.getbasetemp()
+    folder = own if worker_id == "master" else own.parent
+
+    def result_of(name, work):
+        path = folder / f"{name}.pickle"
+        with FileLock(path.with_suffix(".lock")):
+            if not path.exists():
+                path.write_bytes(pickle.dumps(work()))
+        return pickle.loads(path.read_bytes())
+
+    return result_of
 
 
 @pytest.fixture(scope="session")
-def samsung_model(shared_data):
-    return reference.fit(shared_data / "samsung-30t/fit", reference.FitOptions(v_min_v=2.5)).model
+def pouch_model(shared_data, once):
+    """Of the simulated pouch38 campaign."""
+    return once("pouch38", lambda: reference.fit(shared_data / "pouch38/campaign").model)
+
+
+@pytest.fixture(scope="session")
+def samsung_model(shared_data, once):
+    options = reference.FitOptions(v_min_v=2.5)
+    return once("samsung", lambda: reference.fit(shared_data / "samsung-30t/fit", options).model)
 
 
 @pytest.fixture(scope="session")
