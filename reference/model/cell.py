@@ -2,16 +2,17 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ldecm.reference.model.arithmetic import Value
 from ldecm.reference.model.coverage import Coverage
-from ldecm.reference.model.description import STATES, Depletion, Parameters, State
-from ldecm.reference.model.equations import Ageing, aged, source_voltage_v
+from ldecm.reference.model.description import STATES, Ageing, Depletion, Parameters, Quantity, State
+from ldecm.reference.model.equations import aged, source_voltage_v
 from ldecm.reference.model.maps import OpenCircuit, ParameterMap
 from ldecm.reference.model.thermal import Thermal
 from ldecm.reference.support.errors import InputError
@@ -40,12 +41,21 @@ class Margin(NamedTuple):
         return max(reserve_s * (1.0 - self.fraction) - self.margin_s, 0.0)
 
 
+class Seal(NamedTuple):
+    """Ties a margin to the model that it was made for."""
+
+    margin: Margin
+    fingerprint: str
+    # False for a margin from a file of version 1, which had no seal.
+    is_stored: bool = True
+
+
 class Noise(NamedTuple):
     """The fit's voltage error: sd² = floor² + (fraction × (V - OCV))², and how long it persists."""
 
-    floor_v: float
-    overpotential_fraction: float
-    correlation_s: float
+    floor_v: Annotated[float, Quantity("floor", "V", 0.0, 1.0, 0.002)]
+    overpotential_fraction: Annotated[float, Quantity("fraction", "1", 0.0, math.inf, 0.02)]
+    correlation_s: Annotated[float, Quantity("tau", "s", 0.0, math.inf, 60.0)]
 
 
 class FittedLog(NamedTuple):
@@ -87,6 +97,21 @@ class CellModel:
     ageing: Ageing = field(default_factory=Ageing)
     margin: Margin | None = None
     origin: Origin = field(default_factory=Origin)
+    seal: Seal | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        """A new margin is sealed to this model; one that was copied into a changed model goes."""
+        seal = self.margin and Seal(self.margin, self.fingerprint())
+        if seal and self.seal and self.seal.margin is self.margin:
+            seal = self.seal if self.seal.fingerprint == seal.fingerprint else None
+        object.__setattr__(self, "seal", seal)
+        object.__setattr__(self, "margin", seal and seal.margin)
+
+    def fingerprint(self) -> str:
+        """Of all that a best estimate depends on. Model files hold it, so it must not change."""
+        parts = [self.capacity_ah, self.limits, self.ocv, self.maps, self.depletion, self.ageing]
+        optional = [getattr(self, state.part) for state in STATES.values() if state.part]
+        return series_sha256(*_numbers((*parts, self.thermal, *optional)))[:16]
 
     @property
     def aged_capacity_ah(self) -> float:
@@ -124,3 +149,13 @@ class CellModel:
                 f"which rests between {empty_v:.3f} and {full_v:.3f} V"
             )
         return self.ocv.soc_at(voltage_v, temperature_c)
+
+
+def _numbers(value: Any) -> Iterator[ArrayLike]:
+    if is_dataclass(value):
+        value = tuple(getattr(value, member.name) for member in fields(value))
+    if isinstance(value, tuple):
+        for item in value:
+            yield from _numbers(item)
+    elif value is not None:
+        yield value

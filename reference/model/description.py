@@ -10,7 +10,7 @@ from ldecm.reference.model.arithmetic import Value
 class Quantity(NamedTuple):
     symbol: str
     unit: str
-    # Outside these bounds the equations are not defined.
+    # Outside these bounds the equations are not defined, or the number is in another unit.
     least: float
     most: float
     # A typical size; in multiples of the cell's own resistance if the unit has ohms.
@@ -49,23 +49,37 @@ class Parameters(NamedTuple):
     tau2_s: Annotated[Value, Quantity("tau2", "s", 1e-3, inf, 80.0)]
     theta_eta_ohm_per_v_s: Annotated[Value, Quantity("theta_eta", "ohm/(V s)", 0.0, inf, 0.03)]
     theta_r_per_s: Annotated[Value, Quantity("theta_R", "1/s", 0.0, inf, 0.02)]
-    eta_th_v: Annotated[Value, Quantity("eta_th", "V", 0.0, inf, 0.25)]
+    eta_th_v: Annotated[Value, Quantity("eta_th", "V", 0.0, 20.0, 0.25)]
 
 
 class Depletion(NamedTuple):
     """The constants of the depletion law; the last is the bound on R_LD."""
 
-    gate_width_v: Annotated[Value, Quantity("delta", "V", 1e-6, inf, 0.15)]
+    gate_width_v: Annotated[Value, Quantity("delta", "V", 1e-6, 2.0, 0.15)]
     relaxation_s: Annotated[Value, Quantity("tau_LD", "s", 1e-3, inf, 8.0)]
     max_ohm: Annotated[Value, Quantity("R_LD,max", "ohm", 0.0, inf, 100.0)]
 
 
-def described(record: type) -> dict[str, Quantity]:
+class Ageing(NamedTuple):
+    """How a cell differs from the one that the tables describe."""
+
+    resistance_factor: Annotated[Value, Quantity("k_R", "1", 0.1, 10.0, 1.0)] = 1.0
+    threshold_shift_v: Annotated[Value, Quantity("d_eta", "V", -1.0, 1.0, 0.03)] = 0.0
+    capacity_factor: Annotated[Value, Quantity("k_Q", "1", 0.1, 2.0, 1.0)] = 1.0
+
+
+def described(record: object) -> dict[str, Quantity]:
     """The record's fields by name, in their order."""
     hints = get_type_hints(record, include_extras=True)
     return {name: hint.__metadata__[0] for name, hint in hints.items()}
 
 
 STATES, PARAMETERS, DEPLETION = described(State), described(Parameters), described(Depletion)
-# Those that every model has.
+# What the parameters depend on.
+AXES = {
+    "soc": Quantity("SOC", "1", -1.0, 2.0, 1.0),
+    "temperature_c": Quantity("T", "°C", -150.0, 200.0, 25.0),
+    "current_a": Quantity("I", "A", -inf, inf, 1.0),
+}
+# The states that every model has.
 PAPER_STATES = tuple(name for name, state in STATES.items() if state.part is None)

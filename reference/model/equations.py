@@ -15,6 +15,7 @@ integrated exactly. The gate sees the step's mean overpotential.
 from typing import NamedTuple
 
 from ldecm.reference.model.arithmetic import FLOATS, Arithmetic, Value
+from ldecm.reference.model.description import Ageing as Ageing
 from ldecm.reference.model.description import Depletion as Depletion
 from ldecm.reference.model.description import Parameters as Parameters
 from ldecm.reference.model.description import State as State
@@ -22,14 +23,6 @@ from ldecm.reference.model.description import State as State
 SECONDS_PER_HOUR = 3600.0
 # Growth by more than e^30 in one step is far past the bound on R_LD; more would only overflow.
 _LARGEST_EXPONENT = 30.0
-
-
-class Ageing(NamedTuple):
-    """How a cell differs from the one that the tables describe."""
-
-    resistance_factor: Value = 1.0
-    threshold_shift_v: Value = 0.0
-    capacity_factor: Value = 1.0
 
 
 class HeatShares(NamedTuple):

@@ -1,79 +1,66 @@
-"""The `parameters` section of the model file, for each form."""
+"""The `ocv` and `parameters` sections of the model file."""
 
 import numpy as np
 
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.equations import Parameters
+from ldecm.reference.model.description import AXES, PARAMETERS
 from ldecm.reference.model.file.json_fields import Fields
 from ldecm.reference.model.forms import MOST_DEGREE, Form
-from ldecm.reference.model.maps import ParameterMap, Tables
+from ldecm.reference.model.maps import OpenCircuit, ParameterMap, Tables
 
-# What keeps the equations defined: no division by a resistance or a time constant of zero.
-LEAST = Parameters(1e-9, 0.0, 0.0, 1e-3, 1e-3, 0.0, 0.0, 0.0)
-_AXES = ("soc", "temperature_c", "current_a")
+
+def ocv_from_json(fields: Fields) -> OpenCircuit:
+    soc, temperature_c = (read_axis(fields, name) for name in ("soc", "temperature_c"))
+    if (soc[0], soc[-1]) != (0.0, 1.0):
+        fields.fail("soc", "must run from 0 to 1")
+    voltage_v = fields.array("voltage_v", (len(soc), len(temperature_c)), 1e-3, 1500.0)
+    for row, column in np.argwhere(np.diff(voltage_v, axis=0) < 0.0)[:1]:
+        fields.fail(f"voltage_v[{row + 1}][{column}]", "falls as SOC rises")
+    return OpenCircuit(soc, temperature_c, voltage_v)
+
+
+def read_axis(fields: Fields, name: str) -> Array:
+    return fields.axis(name, AXES[name].least, AXES[name].most)
 
 
 def maps_to_json(maps: ParameterMap) -> dict[str, object]:
     assert isinstance(maps, Tables | Form)
-    content = maps.named._asdict() if isinstance(maps, Tables) else _form_to_json(maps)
-    return {"form": maps.form, **dict(zip(_AXES, maps.axes, strict=True)), **content}
+    content: dict[str, object] = {"form": maps.form, **dict(zip(AXES, maps.axes, strict=True))}
+    if isinstance(maps, Tables):
+        return content | maps.named._asdict()
+    content["exponents"] = maps.exponents
+    for n, name in enumerate(PARAMETERS):
+        bounds = {"least": float(maps.least[n]), "most": float(maps.most[n])}
+        below = {"denominator": maps.denominators[n]} if maps.denominators.size else {}
+        content[name] = {**bounds, "numerator": maps.numerators[n], **below}
+    return content
 
 
 def maps_from_json(fields: Fields) -> ParameterMap:
     form = fields.text("form")
-    if form in ("polynomial", "rational"):
-        return _form_from_json(fields, is_rational=form == "rational")
-    if form != "table":
+    if form not in ("table", "polynomial", "rational"):
         fields.fail("form", f"is {form!r}, which is no known form")
-    soc, temperature_c, current_a = map(fields.axis, _AXES)
-    shape = (len(soc), len(temperature_c), len(current_a))
-    tables = [fields.array(name, shape, low) for name, low in LEAST._asdict().items()]
-    return Tables(soc, temperature_c, current_a, np.stack(tables, axis=-1))
+    soc, temperature_c, current_a = axes = [read_axis(fields, name) for name in AXES]
+    if form == "table":
+        shape = tuple(map(len, axes))
+        tables = [fields.array(name, shape, q.least, q.most) for name, q in PARAMETERS.items()]
+        return Tables(soc, temperature_c, current_a, np.stack(tables, axis=-1))
 
-
-def _form_to_json(form: Form) -> dict[str, object]:
-    content: dict[str, object] = {"exponents": form.exponents}
-    for n, name in enumerate(Parameters._fields):
-        bounds = {"least": float(form.least[n]), "most": float(form.most[n])}
-        below = {"denominator": form.denominators[n]} if form.denominators.size else {}
-        content[name] = {**bounds, "numerator": form.numerators[n], **below}
-    return content
-
-
-def _form_from_json(fields: Fields, is_rational: bool) -> Form:
-    soc, temperature_c, current_a = (_range(fields, key) for key in _AXES)
-    terms = _length(fields, "exponents")
-    exponents = fields.array("exponents", (terms, len(_AXES)), 0, MOST_DEGREE)
+    for name in AXES:
+        if fields.length(name) > 2:
+            fields.fail(name, "must be the two ends of a range, or one point")
+    terms = fields.length("exponents")
+    exponents = fields.array("exponents", (terms, len(AXES)), 0, MOST_DEGREE)
     if np.any(exponents % 1):
         fields.fail("exponents", "must be whole numbers")
-    sections = [fields.section(name) for name in Parameters._fields]
-    least = [section.number("least", low) for section, low in zip(sections, LEAST, strict=True)]
-    most = [section.number("most", low) for section, low in zip(sections, least, strict=True)]
+    sections = {fields.section(name): q for name, q in PARAMETERS.items()}
+    least = {section: section.number("least", q.least, q.most) for section, q in sections.items()}
+    bounds = np.array([(low, section.number("most", low)) for section, low in least.items()]).T
 
     def squares(key: str) -> Array:
-        shape = (_length(sections[0], key), terms)
+        shape = (next(iter(sections)).length(key), terms)
         return np.array([section.array(key, shape) for section in sections])
 
-    return Form(
-        soc,
-        temperature_c,
-        current_a,
-        exponents.astype(np.intp),
-        np.array(least),
-        np.array(most),
-        squares("numerator"),
-        squares("denominator") if is_rational else np.zeros((len(sections), 0, terms)),
-    )
-
-
-def _range(fields: Fields, key: str) -> Array:
-    ends = fields.axis(key)
-    if len(ends) > 2:
-        fields.fail(key, "must be the two ends of a range, or one point")
-    return ends
-
-
-def _length(fields: Fields, key: str) -> int:
-    """Of a list. Anything else is refused when it is read as an array of this length."""
-    content = fields.content.get(key)
-    return max(len(content), 1) if isinstance(content, list) else 1
+    above, powers = squares("numerator"), exponents.astype(np.intp)
+    below = squares("denominator") if form == "rational" else above[:, :0]
+    return Form(soc, temperature_c, current_a, powers, bounds[0], bounds[1], above, below)
