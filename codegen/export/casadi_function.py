@@ -24,10 +24,10 @@ def casadi_files(model: CellModel, tables: Tables) -> dict[str, bytes]:
 
 
 def _step_function(model: CellModel, tables: Tables) -> Value:
-    inputs = {"state": casadi.MX.sym("state", len(State._fields))}
+    inputs = {"state": casadi.MX.sym("state", len(model.state_names))}
     inputs |= {n: casadi.MX.sym(n) for n in ("current_a", "temperature_c", "ambient_c", "dt_s")}
     state, current_a, cell_c, ambient_c, dt_s = inputs.values()
-    x, ops = State(*casadi.vertsplit(state)), symbols()
+    x, ops = State.of(model.state_names, casadi.vertsplit(state)), symbols()
     point = {"soc": x.soc, "temperature_c": cell_c, "current_a": current_a}
     found = {name: _look_up(name, *group, point) for name, group in grids(model, tables).items()}
     p = Parameters(*found["parameters"])
@@ -37,11 +37,10 @@ def _step_function(model: CellModel, tables: Tables) -> Value:
         slow, reversible_v = found["heat"]
         shares = HeatShares(thermal.fast_share, slow, thermal.depletion_share, reversible_v)
         heating_w = equations.heat_w(x, p, shares, current_a)
-        lumped = thermal.heat_capacity_j_per_k, thermal.cooling_w_per_k
-        after_c = equations.advance_temperature_c(cell_c, ambient_c, heating_w, *lumped, dt_s, ops)
+        after_c = thermal.advance_c(cell_c, ambient_c, heating_w, dt_s, ops)
     outputs = {
         "voltage_v": equations.terminal_voltage_v(x, p, found["ocv"][0], current_a),
-        "next_state": casadi.vertcat(*after),
+        "next_state": casadi.vertcat(*after.pick(model.state_names)),
         "next_temperature_c": after_c,
     }
     return casadi.Function("cell_step", inputs | outputs, list(inputs), list(outputs))

@@ -71,7 +71,7 @@ def _formulas() -> dict[str, Value]:
     )
     return {
         "voltage_v": equations.terminal_voltage_v(x, p, ocv_v, current_a),
-        "sigma": equations.gate(-(x.v1_v + x.v2_v), p, depletion, ops),
+        "sigma": equations.gate(x.eta_v, p, depletion, ops),
         "heat_w": equations.heat_w(x, p, shares, current_a),
         **{n: casadi.substitute(casadi.jacobian(v, dt_s), dt_s, 0.0) for n, v in after.items()},
     }

@@ -9,9 +9,9 @@ from scipy.io import savemat
 
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.description import AXES
 from ldecm.reference.model.maps import Tables
 
-AXES = ("soc", "temperature_c", "current_a")
 _SAMPLES = (41, 23, 33)
 _MAT_HEADER = b"MATLAB 5.0 MAT-file, written by ldecm".ljust(116)
 

@@ -13,7 +13,7 @@ from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel, FittedLog, Noise, Origin, series_sha256
 from ldecm.reference.model.coverage import Coverage
-from ldecm.reference.model.equations import Depletion
+from ldecm.reference.model.description import Depletion
 from ldecm.reference.model.maps import OpenCircuit, Tables
 from ldecm.reference.model.thermal import Thermal
 
@@ -29,7 +29,7 @@ def rounded(values: ArrayLike) -> Array:
 def covered_points(campaign: Campaign, played: Replay) -> Array:
     rows, states = campaign.rows, played.states
     soc = np.clip(states.soc, 0.0, 1.0)
-    return np.round([soc, rows.temperature_c, rows.current_a, -(states.v1_v + states.v2_v)], 5)
+    return np.round([soc, rows.temperature_c, rows.current_a, states.eta_v], 5)
 
 
 def fitted_log(error: LogError) -> FittedLog:

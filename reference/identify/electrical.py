@@ -7,7 +7,15 @@ import numpy as np
 from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.identify.solver.kernel import Kernel
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.equations import Ageing, Depletion, Parameters, State, aged
+from ldecm.reference.model.description import (
+    PAPER_STATES,
+    PARAMETERS,
+    Ageing,
+    Depletion,
+    Parameters,
+    State,
+)
+from ldecm.reference.model.equations import aged
 from ldecm.reference.model.maps import OpenCircuit, ParameterMap
 
 
@@ -30,16 +38,19 @@ class Replay(NamedTuple):
     parameters: Parameters
 
 
+def row_inputs(campaign: Campaign, fitted: Electrical, ageing: Ageing | None = None) -> Array:
+    """The columns of `step_function.INPUTS`. `ageing` comes on top of each piece's own."""
+    rows = campaign.rows
+    p = fitted.maps.at(campaign.soc + fitted.shift_soc, rows.temperature_c, rows.current_a)
+    ocv_v = fitted.ocv.at(campaign.seen_soc + fitted.shift_soc, rows.temperature_c)
+    columns = np.broadcast_arrays(*aged(p, ageing or Ageing()), *fitted.depletion[:-1], ocv_v)
+    return np.ascontiguousarray(np.column_stack(columns))
+
+
 def replay(
     campaign: Campaign, fitted: Electrical, kernel: Kernel, ageing: Ageing | None = None
 ) -> Replay:
-    """`ageing` comes on top of each piece's own."""
-    rows, depletion = campaign.rows, fitted.depletion
-    parameters = fitted.maps.at(campaign.soc + fitted.shift_soc, rows.temperature_c, rows.current_a)
-    parameters = aged(parameters, ageing or Ageing())
-    seen_soc = campaign.seen_soc + fitted.shift_soc
-    ocv_v = fitted.ocv.at(seen_soc, rows.temperature_c)
-    constants = np.broadcast_to(depletion[:2], (len(rows), 2))
-    inputs = np.ascontiguousarray(np.column_stack([*parameters, constants, ocv_v]))
-    seen, _ = kernel.forward(inputs, campaign.given(depletion.max_ohm))
-    return Replay(seen[:, 0], ocv_v, State(seen_soc, *seen[:, 1:].T), parameters)
+    inputs = row_inputs(campaign, fitted, ageing)
+    seen, _ = kernel.forward(inputs, campaign.given(fitted.depletion.max_ohm))
+    states = State.of(PAPER_STATES, [campaign.seen_soc + fitted.shift_soc, *seen[:, 1:].T])
+    return Replay(seen[:, 0], inputs[:, -1], states, Parameters(*inputs.T[: len(PARAMETERS)]))

@@ -97,4 +97,4 @@ def _fit_electrical(
         from ldecm.reference.identify.ipopt.method import fit_by_ipopt
 
         return fit_by_ipopt(campaign, depletion, progress)
-    return fit_tables(campaign, depletion, tools.kernel, tools.executor, progress)
+    return fit_tables(campaign, depletion, tools, progress)

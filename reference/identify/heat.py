@@ -1,14 +1,16 @@
 """Fitting the thermal part: for a given cooling time, temperature is linear in the rest."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import block_diag, cholesky, solve_banded
+from scipy.linalg import block_diag, cholesky
 from scipy.optimize import lsq_linear, minimize_scalar
 
 from ldecm.reference.identify.prepare.pieces import Piece
 from ldecm.reference.identify.prepare.rows import Rows
 from ldecm.reference.identify.solver.fields import lookup_matrix, smooth
+from ldecm.reference.identify.solver.recurrence import propagate
 from ldecm.reference.model import equations
 from ldecm.reference.model.arithmetic import ARRAYS, Array
 from ldecm.reference.model.equations import HeatShares, Parameters, State
@@ -32,21 +34,14 @@ def fit_thermal(
 ) -> tuple[Thermal, float] | None:
     """The thermal part and its RMSE in kelvin; None if no log shows the cell warming."""
     ambient_c, start_c, is_used = np.hstack(
-        [
-            _surroundings(pieces[rows.piece[first]], rows[first:end])
-            for first, end in zip(rows.bounds, rows.bounds[1:], strict=False)
-        ]
+        [_surroundings(pieces[rows.piece[a]], rows[a:b]) for a, b in pairwise(rows.bounds)]
     )
     used = is_used > 0.0
     rise_k = (rows.temperature_c - ambient_c)[used]
     if not used.any() or (rows.temperature_c - start_c)[used].max() < _LEAST_RISE_K:
         return None
-    regression = _Regression(
-        rows[used],
-        _heat_terms_w(states, p, rows.current_a)[used],
-        rise_k,
-        (start_c - ambient_c)[used],
-    )
+    heat_w = _heat_terms_w(states, p, rows.current_a)[used]
+    regression = _Regression(rows[used], heat_w, rise_k, (start_c - ambient_c)[used])
     for round_ in range(_ROBUST_ROUNDS):
         if round_ != 1:
             search = minimize_scalar(
@@ -67,9 +62,8 @@ def fit_thermal(
 
 def _surroundings(piece: Piece, rows: Rows) -> Array:
     """For each row: ambient, the piece's first temperature, and whether the row is fitted."""
-    start_c = float(
-        np.mean(piece.temperature_c[max(piece.resting - 10, 0) : max(piece.resting, 1)])
-    )
+    resting_c = piece.temperature_c[: max(piece.resting, 1)]
+    start_c = float(np.mean(resting_c[-10:]))
     if piece.ambient_c is None:
         ambient_c = np.full(len(rows), start_c)
     else:
@@ -78,9 +72,7 @@ def _surroundings(piece: Piece, rows: Rows) -> Array:
     is_used = rows.seen_time_s <= rows.seen_time_s[deepest] + _LONGEST_TAIL_S
     is_measured = piece.log.temperature_c is not None and np.ptp(piece.temperature_c) > 0.0
     # A cell that is still settling in the chamber does not tell the ambient.
-    is_settled = piece.ambient_c is not None or (
-        np.ptp(piece.temperature_c[: max(piece.resting, 1)]) < 5.0 * _SETTLED_K
-    )
+    is_settled = piece.ambient_c is not None or np.ptp(resting_c) < 5.0 * _SETTLED_K
     is_used &= is_measured and is_settled and rows.charge_ah[deepest] < 0.0
     return np.array([ambient_c, np.full(len(rows), start_c), is_used])
 
@@ -144,15 +136,15 @@ class _Regression:
         rows, inputs = self._rows, np.column_stack([self._heat_w, np.zeros(len(self._rows))])
 
         def step(rise: float, heat_w: float, dt_s: Array) -> Array:
-            cooling = 1.0 / cooling_s
-            after = equations.advance_temperature_c(rise, 0.0, heat_w, 1.0, cooling, dt_s, ARRAYS)
+            lumped = 1.0, 1.0 / cooling_s
+            after = equations.advance_temperature_c(rise, 0.0, heat_w, *lumped, dt_s, ARRAYS)
             return np.asarray(after)
 
         carries = ~np.append(self._is_first[1:], True)
-        forcing = np.roll(inputs * (carries * step(0.0, 1.0, rows.duration_s))[:, None], 1, axis=0)
-        forcing[self._is_first, -1] = self._first_rise_k[self._is_first]
-        bands = np.array([np.ones(len(rows)), -1.0 * carries * step(1.0, 0.0, rows.duration_s)])
-        before = solve_banded((1, 0), bands, forcing, overwrite_b=True, check_finite=False)
+        driven = np.roll(inputs * (carries * step(0.0, 1.0, rows.duration_s))[:, None], 1, axis=0)
+        driven[self._is_first, -1] = self._first_rise_k[self._is_first]
+        gains = carries * step(1.0, 0.0, rows.duration_s)
+        before = propagate(gains[:-1, None, None], driven[:, None])[:, 0]
         until_s = rows.seen_at * rows.duration_s
         seen = before * step(1.0, 0.0, until_s)[:, None] + inputs * step(0.0, 1.0, until_s)[:, None]
         return seen[:, :-1], seen[:, -1]

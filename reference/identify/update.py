@@ -1,6 +1,5 @@
 """Updating a model from new logs, in the table entries that they touch and no others."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +12,8 @@ from ldecm.reference.identify.fitting import LogSources, gather
 from ldecm.reference.identify.prepare.campaign import Campaign, prepare_for
 from ldecm.reference.identify.solver import priors
 from ldecm.reference.identify.solver.fields import Bounds, Field, Link, Prior, lookup_matrix
-from ldecm.reference.identify.solver.machinery import Machinery, machinery
+from ldecm.reference.identify.solver.machinery import Machinery, Progress, machinery
+from ldecm.reference.identify.solver.misfit import Misfit
 from ldecm.reference.identify.solver.optimiser import minimise
 from ldecm.reference.identify.solver.problem import Problem
 from ldecm.reference.identify.solver.shifts import Shifts
@@ -56,9 +56,7 @@ class _Scaling(NamedTuple):
         return value, self.is_touched * value * (1.0 - squashed**2)
 
 
-def update(
-    model: CellModel, logs: LogSources, progress: Callable[[float], None] | None = None
-) -> UpdateResult:
+def update(model: CellModel, logs: LogSources, progress: Progress | None = None) -> UpdateResult:
     """The OCV, the thermal part and the constants stay. A margin no longer holds and is dropped."""
     tables = _uniform_tables(model)
     read, skipped = gather(logs)
@@ -116,11 +114,7 @@ def _check_within_axes(campaign: Campaign, model: CellModel) -> None:
 
 
 def _refit(
-    campaign: Campaign,
-    old: Electrical,
-    tables: Tables,
-    tools: Machinery,
-    progress: Callable[[float], None],
+    campaign: Campaign, old: Electrical, tables: Tables, tools: Machinery, progress: Progress
 ) -> Electrical:
     rows = campaign.rows
     lookup = lookup_matrix(tables.axes, (campaign.soc, rows.temperature_c, rows.current_a))
@@ -135,9 +129,8 @@ def _refit(
     ]
     shifts = Shifts(campaign.pieces, campaign.starts)
     unknowns = Unknowns(tables.axes, links, old.ocv, [Field(held.knots[:2], held.prior)], shifts)
-    problem = Problem(
-        campaign, weigh(campaign), unknowns, tools.kernel, tools.executor, old.depletion.max_ohm
-    )
+    misfit = Misfit(campaign, weigh(campaign), tools.kernel, old.depletion.max_ohm)
+    problem = Problem(campaign, misfit, unknowns, tools)
     z = minimise(
         problem, unknowns.first_guess(), rounds=5, steps=20, tolerance=0.01, on_round=progress
     ).unknowns

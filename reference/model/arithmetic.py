@@ -24,6 +24,10 @@ FLOATS = Arithmetic(math.expm1, math.tanh, min, max, lambda test, yes, no: yes i
 ARRAYS = Arithmetic(np.expm1, np.tanh, np.minimum, np.maximum, np.where)
 
 
+def arithmetic_for(value: Value) -> Arithmetic:
+    return ARRAYS if isinstance(value, np.ndarray) else FLOATS
+
+
 def symbols() -> Arithmetic:
     import casadi  # Slow to load, and a reserve does not need it.
 

@@ -114,8 +114,8 @@ class CellModel:
         return series_sha256(*_numbers((*parts, self.thermal, *optional)))[:16]
 
     @property
-    def aged_capacity_ah(self) -> float:
-        return float(self.capacity_ah * self.ageing.capacity_factor)
+    def aged_capacity_ah(self) -> Value:
+        return self.capacity_ah * self.ageing.capacity_factor
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -124,7 +124,7 @@ class CellModel:
 
     def open_circuit_v(self, state: State, temperature_c: Value) -> Value:
         """What the voltage relaxes to from this state. For floats or arrays."""
-        is_one = isinstance(state.soc, float) and isinstance(temperature_c, float)
+        is_one = isinstance(state.soc, float | int) and isinstance(temperature_c, float | int)
         return (self.ocv.at_one if is_one else self.ocv.at)(state.soc, temperature_c)
 
     def source_voltage_v(self, state: State, temperature_c: Value) -> Value:

@@ -30,6 +30,11 @@ class State(NamedTuple):
     v2_v: Annotated[Value, Quantity("V2", "V", -inf, inf, 0.1)] = 0.0
     r_ld_ohm: Annotated[Value, Quantity("R_LD", "ohm", 0.0, inf, 1.0)] = 0.0
 
+    @property
+    def eta_v(self) -> Value:
+        """The overpotential that opens the depletion gate."""
+        return -(self.v1_v + self.v2_v)
+
     @classmethod
     def of(cls, names: Sequence[str], values: Iterable[Value]) -> "State":
         """From the values of the named states; the others are 0."""

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ldecm.reference.model.arithmetic import Array
+from ldecm.reference.model.arithmetic import Array, Value
 
 Indices = NDArray[np.intp]
 
@@ -21,6 +21,19 @@ def locate_one(axis: Sequence[float], position: float) -> tuple[int, int, float]
     if upper == len(axis):
         return lower, lower, 0.0
     return lower, upper, (position - axis[lower]) / (axis[upper] - axis[lower])
+
+
+class Curve:
+    """Values along one axis, looked up at an array, or quickly at a float."""
+
+    def __init__(self, axis: Array, values: Array) -> None:
+        self._axis, self._values = axis.tolist(), values.tolist()
+
+    def at(self, position: Value) -> Value:
+        if isinstance(position, np.ndarray):
+            return np.interp(position, self._axis, self._values)
+        low, high, weight = locate_one(self._axis, position)
+        return self._values[low] + weight * (self._values[high] - self._values[low])
 
 
 def locate(axis: Array, positions: ArrayLike) -> tuple[Indices, Indices, Array]:

@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.equations import Parameters
+from ldecm.reference.model.description import Parameters
 from ldecm.reference.model.grid import interpolate, locate_one
+
+# SOC, temperature and current.
+Axes = tuple[Array, Array, Array]
 
 
 class AlongCurrent(NamedTuple):
@@ -50,7 +53,7 @@ class Tables:
         return "table"
 
     @property
-    def axes(self) -> tuple[Array, Array, Array]:
+    def axes(self) -> Axes:
         return self.soc, self.temperature_c, self.current_a
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from ldecm.reference.model import equations, stepper
 from ldecm.reference.model.arithmetic import ARRAYS, Array
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.equations import Depletion, Parameters, State
+from ldecm.reference.model.description import STATES, State
 from ldecm.reference.model.grid import Indices
 from ldecm.reference.model.scan import scan
 
@@ -25,21 +25,20 @@ class Trace:
     current_a: Array
     voltage_v: Array
     temperature_c: Array
-    soc: Array
-    v1_v: Array
-    v2_v: Array
-    r_ld_ohm: Array
+    states: State
     # Set if a power was out of reach at this time; the trace then ends before it.
     power_failed_s: float | None = None
 
-    @property
-    def states(self) -> State:
-        return State(self.soc, self.v1_v, self.v2_v, self.r_ld_ohm)
+    def __getattr__(self, name: str) -> Array:
+        """Each state by its name."""
+        if name not in STATES:
+            raise AttributeError(name)
+        return np.asarray(getattr(self.states, name))
 
     @property
     def points(self) -> Array:
         """The rows as `Coverage` sees them."""
-        return np.array([self.soc, self.temperature_c, self.current_a, -(self.v1_v + self.v2_v)])
+        return np.array([self.soc, self.temperature_c, self.current_a, self.states.eta_v])
 
 
 def step_parts(dt_s: Array | float) -> Indices:
@@ -55,41 +54,34 @@ def play_current(
     dt_s = np.diff(time_s, append=time_s[-1])
     parts = step_parts(dt_s)
     batch = np.cumsum(parts) // _STEPS_AT_ONCE
-    columns = np.empty((5, len(time_s)))
+    columns = np.empty((1 + len(STATES), len(time_s)))
     for rows in np.split(np.arange(len(time_s)), np.flatnonzero(np.diff(batch)) + 1):
         row = np.repeat(rows, parts[rows])
         steps, start = _play_steps(
             model, start, dt_s[row] / parts[row], current_a[row], temperature_c[row]
         )
         columns[:, rows] = steps[:, np.cumsum(parts[rows]) - parts[rows]]
-    voltage_v, soc, v1_v, v2_v, r_ld_ohm = columns
-    return Trace(time_s, current_a, voltage_v, temperature_c, soc, v1_v, v2_v, r_ld_ohm)
-
-
-def scan_polarisation(
-    start: State, p: Parameters, depletion: Depletion, current_a: Array, dt_s: Array
-) -> tuple[Array, Array, Array]:
-    """V1, V2 and R_LD before each step and after the last: `advance`, over whole arrays."""
-    voltages_v, eta_v = [], np.zeros(len(dt_s))
-    for start_v, ohm, tau_s in ((start.v1_v, p.r1_ohm, p.tau1_s), (start.v2_v, p.r2_ohm, p.tau2_s)):
-        share, mean_share = equations.relax(0.0, 1.0, dt_s / tau_s, ARRAYS)
-        settled_v = current_a * ohm
-        voltage_v = scan(start_v, np.maximum(1.0 - share, 0.0), share * settled_v)
-        eta_v -= voltage_v[:-1] + mean_share * (settled_v - voltage_v[:-1])
-        voltages_v.append(voltage_v)
-    gain, offset_ohm = equations.depletion_step(eta_v, p, depletion, dt_s, ARRAYS)
-    return voltages_v[0], voltages_v[1], scan(start.r_ld_ohm, gain, offset_ohm, depletion.max_ohm)
+    return Trace(time_s, current_a, columns[0], temperature_c, State(*columns[1:]))
 
 
 def _play_steps(
     model: CellModel, start: State, dt_s: Array, current_a: Array, temperature_c: Array
 ) -> tuple[Array, State]:
+    """`equations.advance` over whole arrays: each step's voltage and states, and the last state."""
     charge_ah = np.cumsum(np.append(0.0, current_a * dt_s)) / equations.SECONDS_PER_HOUR
     soc = start.soc + charge_ah / model.aged_capacity_ah
-    p = model.parameters(soc[:-1], temperature_c, current_a)
-    states = np.array([soc, *scan_polarisation(start, p, model.depletion, current_a, dt_s)])
+    p, eta_v = model.parameters(soc[:-1], temperature_c, current_a), np.zeros(len(dt_s))
+    x = {"soc": soc}
+    for name, ohm, tau_s in (("v1_v", p.r1_ohm, p.tau1_s), ("v2_v", p.r2_ohm, p.tau2_s)):
+        share, mean_share = equations.relax(0.0, 1.0, dt_s / tau_s, ARRAYS)
+        settled_v = current_a * ohm
+        x[name] = scan(getattr(start, name), np.maximum(1.0 - share, 0.0), share * settled_v)
+        eta_v -= x[name][:-1] + mean_share * (settled_v - x[name][:-1])
+    gain, offset_ohm = equations.depletion_step(eta_v, p, model.depletion, dt_s, ARRAYS)
+    x["r_ld_ohm"] = scan(start.r_ld_ohm, gain, offset_ohm, model.depletion.max_ohm)
+    states = np.array(np.broadcast_arrays(*State(**x)))
     before = State(*states[:, :-1])
-    ocv_v = model.ocv.at(before.soc, temperature_c)
+    ocv_v = model.open_circuit_v(before, temperature_c)
     voltage_v = equations.terminal_voltage_v(before, p, ocv_v, current_a)
     return np.array([voltage_v, *before]), State(*states[:, -1])
 
@@ -133,6 +125,5 @@ def play(
 
 
 def _trace(time_s: Array, rows: list[tuple[float, ...]], power_failed_s: float | None) -> Trace:
-    current_a, voltage_v, cell_c, soc, v1_v, v2_v, r_ld_ohm = np.reshape(rows, (-1, 7)).T
-    played_s = time_s[: len(rows)]
-    return Trace(played_s, current_a, voltage_v, cell_c, soc, v1_v, v2_v, r_ld_ohm, power_failed_s)
+    current_a, voltage_v, cell_c, *states = np.reshape(rows, (-1, 3 + len(STATES))).T
+    return Trace(time_s[: len(rows)], current_a, voltage_v, cell_c, State(*states), power_failed_s)

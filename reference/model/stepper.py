@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from ldecm.reference.model import equations
+from ldecm.reference.model.arithmetic import Value, arithmetic_for
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.equations import Ageing, Parameters, State
+from ldecm.reference.model.description import Ageing, Parameters, State
+from ldecm.reference.model.maps import AlongCurrent
 
 _SOLVER_ROUNDS = 60
 _SOLVER_TOLERANCE = 1e-10
-_NEW = Ageing()
 
 
 class Operating(NamedTuple):
@@ -50,29 +54,30 @@ def solve_current_a(
 
 
 class Source:
-    """A cell in one state, before its current is known."""
+    """A cell in one state, before its current is known; or many cells, if the state has arrays."""
 
     def __init__(
-        self, model: CellModel, state: State, temperature_c: float, ageing: Ageing
+        self, model: CellModel, state: State, temperature_c: Value, ageing: Ageing
     ) -> None:
         self._state, self._temperature_c, self._ageing = state, temperature_c, ageing
-        self._along = model.maps.along_current(state.soc, temperature_c)
-        self._ocv_v = model.ocv.at_one(state.soc, temperature_c)
-        self.unloaded_v: float = self._ocv_v + state.v1_v + state.v2_v
+        if isinstance(state.soc, np.ndarray):
+            at = partial(model.maps.at, state.soc, temperature_c)
+            self._along = AlongCurrent(lambda current_a: at(current_a).r0_ohm, at)
+        else:
+            self._along = model.maps.along_current(state.soc, temperature_c)
+        self._ocv_v = model.open_circuit_v(state, temperature_c)
+        self.unloaded_v = equations.source_voltage_v(state, self._ocv_v)
 
-    def resistance_ohm(self, current_a: float) -> float:
-        r0_ohm = self._along.r0_ohm(current_a) * self._ageing.resistance_factor
-        return float(r0_ohm + self._state.r_ld_ohm)
+    def resistance_ohm(self, current_a: float) -> Value:
+        return self._along.r0_ohm(current_a) * self._ageing.resistance_factor + self._state.r_ld_ohm
 
     def loaded(self, current_a: float) -> Operating:
-        parameters = self._along.parameters(current_a)
-        if self._ageing != _NEW:
-            parameters = equations.aged(parameters, self._ageing)
+        parameters = equations.aged(self._along.parameters(current_a), self._ageing)
         voltage_v = equations.terminal_voltage_v(self._state, parameters, self._ocv_v, current_a)
         return Operating(self._state, self._temperature_c, parameters, current_a, voltage_v)
 
 
-def at_current(model: CellModel, state: State, temperature_c: float, current_a: float) -> Operating:
+def at_current(model: CellModel, state: State, temperature_c: Value, current_a: float) -> Operating:
     return Source(model, state, temperature_c, model.ageing).loaded(current_a)
 
 
@@ -87,26 +92,16 @@ def at_power(
 
 def next_state(model: CellModel, state: State, held: Operating, dt_s: float) -> State:
     """`state` after a step with the current and parameters of `held`."""
-    return equations.advance(
-        state, held.parameters, model.depletion, model.aged_capacity_ah, held.current_a, dt_s
-    )
+    cell = held.parameters, model.depletion, model.aged_capacity_ah
+    return equations.advance(state, *cell, held.current_a, dt_s, arithmetic_for(state.soc))
 
 
 def next_temperature_c(
-    model: CellModel, temperature_c: float, ambient_c: float, held: Operating, dt_s: float
-) -> float:
+    model: CellModel, temperature_c: Value, ambient_c: Value, held: Operating, dt_s: float
+) -> Value:
     """The temperature after a step with the heat of `held`."""
-    thermal = model.thermal
-    if thermal is None:
+    if (thermal := model.thermal) is None:
         return temperature_c
-    shares = thermal.shares_one(held.state.soc)
+    shares, ops = thermal.shares(held.state.soc), arithmetic_for(held.state.soc)
     heating_w = equations.heat_w(held.state, held.parameters, shares, held.current_a)
-    after_c: float = equations.advance_temperature_c(
-        temperature_c,
-        ambient_c,
-        heating_w,
-        thermal.heat_capacity_j_per_k,
-        thermal.cooling_w_per_k,
-        dt_s,
-    )
-    return after_c
+    return thermal.advance_c(temperature_c, ambient_c, heating_w, dt_s, ops)

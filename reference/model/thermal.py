@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.equations import HeatShares
-from ldecm.reference.model.grid import locate_one
+from ldecm.reference.model.arithmetic import FLOATS, Arithmetic, Array, Value
+from ldecm.reference.model.equations import HeatShares, advance_temperature_c
+from ldecm.reference.model.grid import Curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,24 +24,17 @@ class Thermal:
     slow_share: Array
     reversible_v: Array
 
-    def shares(self, soc: Array) -> HeatShares:
-        return HeatShares(
-            self.fast_share,
-            np.interp(soc, self.soc, self.slow_share),
-            self.depletion_share,
-            np.interp(soc, self.soc, self.reversible_v),
-        )
+    def shares(self, soc: Value) -> HeatShares:
+        """For a float or an array."""
+        slow, reversible_v = (curve.at(soc) for curve in self._curves)
+        return HeatShares(self.fast_share, slow, self.depletion_share, reversible_v)
 
-    def shares_one(self, soc: float) -> HeatShares:
-        knots, slow, reversible_v = self._lists
-        low, high, weight = locate_one(knots, soc)
-        return HeatShares(
-            self.fast_share,
-            slow[low] + weight * (slow[high] - slow[low]),
-            self.depletion_share,
-            reversible_v[low] + weight * (reversible_v[high] - reversible_v[low]),
-        )
+    def advance_c(
+        self, cell_c: Value, ambient_c: Value, heat_w: Value, dt_s: Value, ops: Arithmetic = FLOATS
+    ) -> Value:
+        lumped = self.heat_capacity_j_per_k, self.cooling_w_per_k
+        return advance_temperature_c(cell_c, ambient_c, heat_w, *lumped, dt_s, ops)
 
     @cached_property
-    def _lists(self) -> list[list[float]]:
-        return [self.soc.tolist(), self.slow_share.tolist(), self.reversible_v.tolist()]
+    def _curves(self) -> list[Curve]:
+        return [Curve(self.soc, self.slow_share), Curve(self.soc, self.reversible_v)]

@@ -67,15 +67,8 @@ class Circuit:
             return np.asarray(values - np.average(values, weights=size))
 
         soc, rate = 2.0 * centred(self.soc), 2.0 * centred(np.sqrt(size))
-        trends = [
-            soc,
-            soc**2,
-            soc**3,
-            centred(traces.temperature_c) / 20.0,
-            rate,
-            rate**2,
-            soc * rate,
-        ]
+        warmth = centred(traces.temperature_c) / 20.0
+        trends = [soc, soc**2, soc**3, warmth, rate, rate**2, soc * rate]
         self._basis = np.array([np.ones(len(soc)), *map(centred, trends)])
 
     def prior(self) -> tuple[Array, Array, list[np.ndarray]]:
@@ -126,9 +119,8 @@ class Circuit:
         for pair in (0, 1):
             before_v, after_v = self._pair_slopes(played, pair)
             direct[[1 + pair, 3 + pair]] = before_v
-            driving[[1 + pair, 3 + pair]] = by_drive[pair] * (
-                before_v + share * (after_v - before_v)
-            )
+            seen_v = before_v + share * (after_v - before_v)
+            driving[[1 + pair, 3 + pair]] = by_drive[pair] * seen_v
         by_lead = np.sum(np.array(by_drive[:2]) * played.rises_v, axis=0) / traces.duration_s
         by_gate = [
             by_drive.threshold_v,
@@ -140,10 +132,7 @@ class Circuit:
         forcing = np.vstack([driving.reshape(-1, len(traces)), by_gate, by_offsets, by_terms])
         next_ohm = np.append(played.ohm[1:], 0.0)
         is_free = (next_ohm > 0.0) & (next_ohm < self._most_ohm)
-        lines = (
-            traces.current_a
-            * recur(np.zeros(len(forcing)), is_free * by_ohm, is_free * forcing)[:, :-1]
-        )
+        lines = traces.current_a * recur(is_free * by_ohm, is_free * forcing)
         lines[: _PARAMETERS * _SHAPES] += direct.reshape(-1, len(traces))
         by_contacts = self._in_episode * direct[0, 0]
         others, by_law = np.split(lines, [len(lines) - len(subset)])
@@ -163,7 +152,5 @@ class Circuit:
         decay, settled_v = np.exp(-ratio), self.traces.mean_current_a * played.parameters[1 + pair]
         by_logs = [(1.0 - decay) * settled_v, decay * ratio * (played.pairs_v[pair] - settled_v)]
         forcing = (np.array(by_logs)[:, None] * self._basis).reshape(2 * _SHAPES, -1)
-        before = recur(np.zeros(len(forcing)), self._carries * decay, self._carries * forcing)[
-            :, :-1
-        ]
+        before = recur(self._carries * decay, self._carries * forcing)
         return before.reshape(2, _SHAPES, -1), (decay * before + forcing).reshape(2, _SHAPES, -1)

@@ -46,7 +46,11 @@ class Collapse(NamedTuple):
     time_s: Array
     voltage_v: Array
     excess_v: Array
-    is_at_constant_current: bool
+    current_a: Array
+
+    @property
+    def is_at_constant_current(self) -> bool:
+        return bool(np.std(self.current_a) < 0.01 * abs(np.mean(self.current_a)))
 
     def onset_s(self) -> float:
         """The later inflection point: the OCV has bends of its own, and its guess has others."""
@@ -94,16 +98,15 @@ def screen(logs: Sequence[Log], v_min_v: float | None, is_keen: bool = False) ->
             f"{logs[0].source}: too little data: no log holds a steady discharge{above} for "
             f"{_LEAST_SAMPLES} samples or more; add constant-current pulses"
         )
-    return Screening(
-        tests, sweep, tests[pieces.index(found.sweep)] if sweep else None, capacity_ah, ohm
-    )
+    slow_test = tests[pieces.index(found.sweep)] if sweep else None
+    return Screening(tests, sweep, slow_test, capacity_ah, ohm)
 
 
 def _test(
     whole: Piece, sweep: Survey | None, capacity_ah: float, v_min_v: float, is_keen: bool
 ) -> Test:
     piece, _ = without_interrupts(whole, capacity_ah)
-    charge_ah, excess_v = piece.sample_charge_ah, piece.voltage_v
+    charge_ah = piece.sample_charge_ah
     is_recharged = charge_ah - np.minimum.accumulate(charge_ah) > _RECHARGED_SHARE * capacity_ah
     is_usable = (piece.voltage_v >= v_min_v) & ~np.logical_or.accumulate(is_recharged)
     if sweep:
@@ -111,26 +114,15 @@ def _test(
         soc = start.soc + charge_ah / capacity_ah
         excess_v = piece.voltage_v - np.interp(soc, OCV_SOC, sweep.ocv_v)
         is_usable &= soc > EMPTYING_SOC
-    elif piece.rest_voltage_v is not None:
-        excess_v = piece.voltage_v - piece.rest_voltage_v
     else:
-        excess_v = piece.voltage_v - piece.voltage_v.max()
+        excess_v = piece.voltage_v - (piece.rest_voltage_v or piece.voltage_v.max())
     steady = list(_steady_discharges(piece, is_usable))
     collapses = [
-        Collapse(
-            piece.time_s[run],
-            piece.voltage_v[run],
-            excess_v[run],
-            _is_constant(piece.current_a[run]),
-        )
+        Collapse(piece.time_s[run], piece.voltage_v[run], excess_v[run], piece.current_a[run])
         for run in steady
         if _ends_in_a_plunge(-charge_ah[run] / capacity_ah, excess_v[run], is_keen)
     ]
     return Test(piece, is_usable, len(steady), collapses)
-
-
-def _is_constant(current_a: Array) -> bool:
-    return bool(np.std(current_a) < 0.01 * abs(np.mean(current_a)))
 
 
 def _steady_discharges(piece: Piece, is_usable: np.ndarray) -> Iterator[np.ndarray]:

@@ -116,9 +116,8 @@ class Judge:
                 damping = max(10.0 * damping, 1e-8)
             else:
                 break
-            is_small = fit.cost - trial.cost < max(
-                _SETTLED_GAIN, _SETTLED_SHARE * (fit.cost - self._expected_cost)
-            )
+            excess = fit.cost - self.is_counted.sum() / self.redundancy
+            is_small = fit.cost - trial.cost < max(_SETTLED_GAIN, _SETTLED_SHARE * excess)
             fit, damping, small_gains = trial, damping / 10.0, is_small * (small_gains + 1)
             if small_gains == 2:
                 break
@@ -147,20 +146,14 @@ class Judge:
             settled, doubts = covariance @ pull, covariance.diagonal()
             for group in groups:
                 told = max(float(np.sum(1.0 - doubts[group] / sd[group] ** 2)), 1e-9)
-                sd[group] = np.clip(
-                    np.sqrt(np.sum(settled[group] ** 2) / told), least_sd[group], _MOST_SD
-                )
+                likeliest = np.sqrt(np.sum(settled[group] ** 2) / told)
+                sd[group] = np.clip(likeliest, least_sd[group], _MOST_SD)
         return replace(judge, sd=sd)
 
     def coefficient_sds(self, fit: Fit) -> Array:
         near = self.linearise(fit, fit.subset)
-        return np.asarray(
-            np.sqrt(near.solve(np.eye(len(near.free))).diagonal()[self.circuit.law.start :])
-        )
-
-    @property
-    def _expected_cost(self) -> float:
-        return float(self.is_counted.sum() / self.redundancy)
+        variances = near.solve(np.eye(len(near.free))).diagonal()
+        return np.asarray(np.sqrt(variances[self.circuit.law.start :]))
 
     def _roots(self, played: Played) -> Array:
         """By how much each row's weight is cut. The last rows of a plunge are no outliers."""

@@ -23,9 +23,6 @@ _STRENGTH_IN_NOISES = 3.0
 # So many of the best subsets of each size are proposed, if within this chi-squared of the first.
 _RIVALS, _RIVALS_WITHIN = (2, 3, 2, 1), 200.0
 
-# A law's terms, and the unknowns from which to refine it.
-Start = tuple[Subset, Array]
-
 
 def error_as_resistance_ohm(circuit: Circuit, fit: Fit, rows: Indices) -> Array:
     """What the two RC pairs and R0 leave unexplained in these rows, over the current."""
@@ -49,25 +46,23 @@ class Derivative:
         terms = evaluate(_ALL, variables(drive, circuit.soc, middles_ohm))
         # Errors count as shares, or the steepest rows would decide alone.
         weights = is_used / np.hypot(slopes, np.abs(slopes).sum() / is_used.sum() + 1e-300)
-        self._lines, self._slopes = (
-            weights * fit.played.growth.gate(drive) * terms,
-            weights * slopes,
-        )
+        self._lines = weights * fit.played.growth.gate(drive) * terms
+        self._slopes = weights * slopes
 
     def proposals(self) -> Iterator[Subset]:
         gram, moments = self._lines @ self._lines.T, self._lines @ self._slopes
         for size in range(1, MOST_TERMS):
             yield best_subsets(gram, moments, size, 1)[0].subset
 
-    def start(self, subset: Subset) -> Start:
+    def start(self, subset: Subset) -> Array:
         lines = self._lines[list(subset)]
         sizes = np.linalg.norm(lines, axis=1) + 1e-300
         coefficients = np.linalg.lstsq(lines.T / sizes, self._slopes)[0] / sizes
-        return subset, with_law(self._circuit, self._z, subset, coefficients)
+        return with_law(self._circuit, self._z, subset, coefficients)
 
 
-def from_voltage(judge: Judge, fit: Fit) -> Iterator[Start]:
-    """The regression on the voltage's slopes near a fit, with the circuit free to follow."""
+def from_voltage(judge: Judge, fit: Fit) -> Iterator[tuple[Subset, Array]]:
+    """Laws and their unknowns, from the voltage's slopes near a fit, with the circuit left free."""
     near, split = judge.linearise(fit, _ALL), judge.circuit.law.start
     own, law = slice(split), slice(split, None)
     alone = Linearised(near.free[own], near.data[own, own], near.priors[own], near.gradient[own])

@@ -70,19 +70,14 @@ class Discovery:
     def to_dict(self) -> dict[str, object]:
         found = self.finding
         is_papers = found is not None and found.law.is_papers
-        thetas = (
-            {_PAPER_TERMS[t.term]: t.coefficient for t in found.law.terms}
-            if found and is_papers
-            else {}
-        )
+        thetas = {t.term: t.coefficient for t in found.law.terms} if found and is_papers else {}
         return {
             "has_collapse": found is not None,
             "discharges": self.discharges,
             "collapses": self.collapses,
             "law": found and found.law.to_dict(),
             "is_paper_law": is_papers,
-            **dict.fromkeys(_PAPER_TERMS.values()),
-            **thetas,
+            **{name: thetas.get(term) for term, name in _PAPER_TERMS.items()},
             "eta_th_v": found and found.threshold_v,
             "gate_width_v": found and found.gate_width_v,
             "by_size": [law.to_dict() for law in found.by_size] if found else [],

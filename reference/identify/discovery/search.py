@@ -26,7 +26,7 @@ _PLAINEST = subset_of("1", "R_LD")
 _THRESHOLD_SHARE = 0.15
 _WORTHWHILE_SHARE = 0.75
 _FIRST_EXPONENTS = (2.0, 6.0)
-# A prior that one pass has narrowed to nothing gets this much room to widen in the next.
+# A prior that one pass has narrowed to nothing is widened to this share for the next.
 _REOPENED_SHARE = 0.1
 
 
@@ -120,20 +120,15 @@ def _first_law(judge: Judge, plain: Fit) -> Fit:
 def _next_laws(judge: Judge, earlier: list[Fit]) -> list[Fit]:
     """The best earlier laws and both regressions' proposals, each refined from its best start."""
     best = judge.refine(earlier[0].subset, earlier[0].z)
-    derivative = Derivative(judge.circuit, best)
-    starts: dict[Subset, list[Array]] = defaultdict(list, {s: [] for s in derivative.proposals()})
-    for subset, z in [
-        *(fit[:2] for fit in (best, *best_of_each_size(earlier))),
-        *from_voltage(judge, best),
-    ]:
+    paper = Derivative(judge.circuit, best)
+    starts: dict[Subset, list[Array]] = defaultdict(list, {s: [] for s in paper.proposals()})
+    kept = [fit[:2] for fit in (best, *best_of_each_size(earlier))]
+    for subset, z in [*kept, *from_voltage(judge, best)]:
         starts[subset].append(z)
     fits: list[Fit] = []
     for subset in sorted(starts, key=len):
         smaller = [fit.z for fit in fits if set(fit.subset) < set(subset)]
-        tried = [
-            judge.assess(subset, z)
-            for z in (*starts[subset], *smaller, derivative.start(subset)[1])
-        ]
+        tried = [judge.assess(subset, z) for z in (*starts[subset], *smaller, paper.start(subset))]
         fits.append(judge.refine(subset, min(tried, key=lambda fit: fit.cost).z))
     return sorted((fit for fit in fits if np.isfinite(fit.cost)), key=lambda fit: fit.score)
 

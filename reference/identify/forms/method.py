@@ -1,12 +1,12 @@
 """From fitted tables to a form: match the tables, then fit the rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ldecm.reference.identify.assembly import rounded
-from ldecm.reference.identify.electrical import Electrical
+from ldecm.reference.identify.electrical import Electrical, row_inputs
 from ldecm.reference.identify.forms import degrees
 from ldecm.reference.identify.forms.objective import FormObjective
 from ldecm.reference.identify.forms.regularisation import Regularisation
@@ -14,10 +14,12 @@ from ldecm.reference.identify.forms.squares import Squares
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.identify.solver.fields import lookup_matrix, node_positions
-from ldecm.reference.identify.solver.machinery import Machinery
+from ldecm.reference.identify.solver.machinery import Machinery, Progress
+from ldecm.reference.identify.solver.misfit import Misfit
 from ldecm.reference.identify.solver.optimiser import minimise
+from ldecm.reference.identify.solver.weights import weigh
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.equations import Parameters
+from ldecm.reference.model.description import Parameters
 from ldecm.reference.model.forms import Form, monomials
 from ldecm.reference.model.grid import Indices
 from ldecm.reference.model.maps import Tables
@@ -36,11 +38,7 @@ _SMALL_BYTES = 2048
 
 
 def fit_form(
-    campaign: Campaign,
-    start: Electrical,
-    options: FitOptions,
-    tools: Machinery,
-    progress: Callable[[float], None],
+    campaign: Campaign, start: Electrical, options: FitOptions, tools: Machinery, progress: Progress
 ) -> Electrical:
     """`start` with a form in place of its tables. The OCV, the gate and the starts stay."""
     tables, rows = start.maps, campaign.rows
@@ -64,7 +62,8 @@ def fit_form(
 
     loose = replace(tied, tie=np.full(len(visits), _LASTING_TIE / len(visits)))
     basis = to_basis @ monomials(ends, exponents, points)
-    objective = FormObjective(campaign, start, basis, loose, tools)
+    misfit = Misfit(campaign, weigh(campaign), tools.kernel, start.depletion.max_ohm)
+    objective = FormObjective(misfit, row_inputs(campaign, start), basis, loose, tools)
     best = minimise(objective, z, rounds=16, steps=20, tolerance=_SETTLED_GAIN, on_round=progress)
     form = _form(ends, exponents, values[:, 0], functions, best.unknowns, to_basis)
     if (size_bytes := np.dtype(np.float32).itemsize * len(z)) >= _SMALL_BYTES:

@@ -1,12 +1,15 @@
 """The six-term error cost of a batch of rows, and its derivatives by each row's parameters."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ldecm.reference.identify.ipopt.measured import Batch
-from ldecm.reference.identify.ipopt.row import ROOTS, STATES, TERMS, Sweep, row_functions
+from ldecm.reference.identify.ipopt.regularisation import Penalty
+from ldecm.reference.identify.ipopt.row import ROOTS, STATES, TERMS, row_functions
+from ldecm.reference.identify.solver.sweep import Sweep
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import Depletion
 
@@ -64,11 +67,44 @@ class ErrorCost:
         return slopes[:, :STATES], slopes[:, STATES:-1], slopes[:, -1]
 
 
-def curvatures(played: Played, gradient_for: Callable[[Array], Array]) -> Array:
-    """The Gauss-Newton diagonal, as the mean square of the gradients for random seeds."""
-    random, seeds, squares = np.random.default_rng(0), np.zeros_like(played.residuals), []
-    for _ in range(_PROBES):
-        signs = random.choice([-1.0, 1.0], played.stiffness.shape)
-        seeds[:, :ROOTS] = signs * np.sqrt(played.stiffness)
-        squares.append(gradient_for(seeds) ** 2)
-    return np.asarray(np.mean(squares, axis=0))
+class TableProblem(ABC):
+    """The error cost and a penalty on the tables, which are the part `tables` of the unknowns."""
+
+    tables: slice
+
+    def __init__(self, batch: Batch, lookup: csr_array, penalty: Penalty) -> None:
+        self._errors, self._lookup, self._penalty = ErrorCost(batch), lookup, penalty
+        self._x = np.empty(0)
+
+    @abstractmethod
+    def _play_anew(self, x: Array) -> Played: ...
+
+    @abstractmethod
+    def _pull_back(self, x: Array, seeds: Array) -> Array:
+        """The seeded residuals' derivative by the unknowns."""
+
+    def _play(self, x: Array) -> Played:
+        if not np.array_equal(x, self._x):
+            self._x, self._played = x.copy(), self._play_anew(x)
+            self._rough = self._penalty.cost_and_gradient(x[self.tables])
+        return self._played
+
+    def cost(self, x: Array) -> float:
+        return self._play(x).cost + self._rough[0]
+
+    def gradient(self, x: Array) -> Array:
+        gradient = self._pull_back(x, self._play(x).seeds)
+        gradient[self.tables] += self._rough[1]
+        return gradient
+
+    def _stiffness(self, x: Array) -> Array:
+        """The Gauss-Newton diagonal, as the mean square of the gradients for random seeds."""
+        played, random = self._play(x), np.random.default_rng(0)
+        seeds, squares = np.zeros_like(played.residuals), []
+        for _ in range(_PROBES):
+            signs = random.choice([-1.0, 1.0], played.stiffness.shape)
+            seeds[:, :ROOTS] = signs * np.sqrt(played.stiffness)
+            squares.append(self._pull_back(x, seeds) ** 2)
+        stiffness: Array = np.mean(squares, axis=0)
+        stiffness[self.tables] += self._penalty.stiffness(x[self.tables])
+        return stiffness

@@ -75,6 +75,9 @@ class _CasadiBlas(threadpoolctl.OpenBLASController):  # type: ignore[misc]
 threadpoolctl.register(_CasadiBlas)
 
 
+Tick = Callable[[], None]
+
+
 class Effort(NamedTuple):
     """A solve is done once `span` iterations take less than the share `settled` off the cost."""
 
@@ -95,7 +98,7 @@ class Solution(NamedTuple):
 class _Watch:
     """Follows the iterations. CasADi would swallow an exception, so the first is kept for later."""
 
-    def __init__(self, effort: Effort, on_iteration: Callable[[], None]) -> None:
+    def __init__(self, effort: Effort, on_iteration: Tick) -> None:
         self.effort, self._on_iteration = effort, on_iteration
         self.costs: list[float] = []
         self.gap = np.inf
@@ -159,14 +162,12 @@ class _Function(casadi.Callback):  # type: ignore[misc]
         return 0
 
 
-def solve(program: Program, effort: Effort, on_iteration: Callable[[], None]) -> Solution:
+def solve(program: Program, effort: Effort, on_iteration: Tick) -> Solution:
     watch, first_cost = _Watch(effort, on_iteration), program.cost(program.start)
     barrier = effort.barrier * np.fmax(first_cost, _LEAST_COST) / len(program.start)
     with _interrupt_held_back(watch):
         solver, _kept_alive = _solver(program, watch, {"max_iter": effort.most, "mu_init": barrier})
-        first, lower, upper = (
-            np.array([program.start, program.lower, program.upper]) / program.steps
-        )
+        first, lower, upper = np.array(program[:3]) / program.steps
         # Threaded BLAS sums in an order that depends on the cores, and the model would too.
         with threadpoolctl.threadpool_limits(1):
             answer = solver(x0=first, lbx=lower, ubx=upper, lbg=0.0, ubg=0.0)
@@ -193,46 +194,38 @@ def not_converged(cause: str) -> CheckError:
 def _solver(program: Program, watch: _Watch, limits: dict[str, Any]) -> tuple[Any, list[_Function]]:
     """CasADi does not own Python functions, so the caller must hold on to them."""
     size, gaps = len(program.lower), program.jacobian[0].shape[0] if program.jacobian else 0
-    dense, steps, functions = casadi.Sparsity.dense, program.steps, []
+    steps, functions = program.steps, []
 
     def function(others: list[int], results: list[Any], evaluate: Callable[..., Any]) -> _Function:
-        def unscaled(z: Array, *rest: Array) -> Any:
-            return evaluate(z * steps, *rest)
-
-        functions.append(_Function([size, *others], results, unscaled, watch))
+        shapes = [casadi.Sparsity.dense(r) if isinstance(r, int) else r.sparsity() for r in results]
+        functions.append(
+            _Function([size, *others], shapes, lambda z, *rest: evaluate(z * steps, *rest), watch)
+        )
         return functions[-1]
 
+    def cost_and_gradient(x: Array, _: Array) -> list[Array | float]:
+        return [program.cost(x), program.gradient(x) * steps]
+
+    def gaps_and_jacobian(x: Array, _: Array) -> list[Array]:
+        return [program.gaps(x), by_x.scaled(jacobian(x), np.ones(gaps), steps)]
+
+    def curvature(x: Array, _: Array, factor: Array, by_gap: Array) -> list[Array]:
+        return [upper.scaled(hessian(x, factor[0], by_gap), steps, steps)]
+
     z = casadi.MX.sym("z", size)
-    problem = {"x": z, "f": function([], [dense(1)], lambda x: [program.cost(x)])(z)}
-    options = {
-        "grad_f": function(
-            [0],
-            [dense(1), dense(size)],
-            lambda x, _: [program.cost(x), program.gradient(x) * steps],
-        ),
-        "iteration_callback": function([1, gaps, size, gaps, 0], [dense(1)], watch.iteration),
-    }
+    problem = {"x": z, "f": function([], [1], lambda x: [program.cost(x)])(z)}
+    options: dict[str, Any] = {"grad_f": function([0], [1, size], cost_and_gradient)}
+    options["iteration_callback"] = function([1, gaps, size, gaps, 0], [1], watch.iteration)
     if program.jacobian and gaps:
         by_x, jacobian = program.jacobian
-        problem["g"] = function([], [dense(gaps)], lambda x: [program.gaps(x)])(z)
-        options["jac_g"] = function(
-            [0],
-            [dense(gaps), by_x.sparsity()],
-            lambda x, _: [program.gaps(x), by_x.scaled(jacobian(x), np.ones(gaps), steps)],
-        )
+        problem["g"] = function([], [gaps], lambda x: [program.gaps(x)])(z)
+        options["jac_g"] = function([0], [gaps, by_x], gaps_and_jacobian)
     if program.hessian:
         upper, hessian = program.hessian
-        options["hess_lag"] = function(
-            [0, 1, gaps],
-            [upper.sparsity()],
-            lambda x, _, factor, by_gap: [
-                upper.scaled(hessian(x, factor[0], by_gap), steps, steps)
-            ],
-        )
+        options["hess_lag"] = function([0, 1, gaps], [upper], curvature)
     settings = _OPTIONS | limits | ({} if program.hessian else _LBFGS)
-    return casadi.nlpsol(
-        "fit", "ipopt", problem, options | _CASADI | {"ipopt": settings}
-    ), functions
+    options |= _CASADI | {"ipopt": settings}
+    return casadi.nlpsol("fit", "ipopt", problem, options), functions
 
 
 @contextmanager

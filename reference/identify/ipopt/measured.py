@@ -148,16 +148,14 @@ def rc_only_shape(rows: Rows, inflection_at_s: float, weights: Weights) -> Array
 
 def measure(campaign: Campaign, ocv: OpenCircuit, start_soc: Array) -> Measured:
     capacity_ah = campaign.found.capacity_ah
-    pieces, ohmics = zip(
-        *(without_interrupts(p, capacity_ah) for p in campaign.pieces), strict=True
-    )
+    cleaned = [without_interrupts(piece, capacity_ah) for piece in campaign.pieces]
+    pieces, ohmics = zip(*cleaned, strict=True)
     rows = resample(pieces, capacity_ah)
     seen_soc = start_soc[rows.piece] + rows.seen_charge_ah / capacity_ah
     ohmic_ohm, last_rows, inflections_s = [], [], []
-    for n, (piece, first, end) in enumerate(
-        zip(pieces, rows.bounds, rows.bounds[1:], strict=False)
-    ):
-        own, load = rows[first:end], _last_load(piece, capacity_ah, campaign.limits.v_min_v)
+    for n, (first, end) in enumerate(pairwise(rows.bounds)):
+        piece, own = pieces[n], rows[first:end]
+        load = _last_load(piece, capacity_ah, campaign.limits.v_min_v)
         ohmic_ohm.append(_on_rows(ohmics[n], own))
         is_reached = own.seen_time_s <= piece.time_s[load.stop - 1] + 1e-6
         last_rows.append(first + np.flatnonzero(is_reached & (own.seen_for_s > 0)).max(initial=0))

@@ -1,15 +1,13 @@
 """The paper's order of work: one rate at a time from the highest down, then all logs together."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable
 from itertools import count
 
 import numpy as np
-from scipy import sparse
 
 from ldecm.reference.identify.electrical import Electrical
 from ldecm.reference.identify.ipopt import regularisation
-from ldecm.reference.identify.ipopt.ipopt import Effort, not_converged, solve
+from ldecm.reference.identify.ipopt.ipopt import Effort, Tick, not_converged, solve
 from ldecm.reference.identify.ipopt.joint import JointProblem
 from ldecm.reference.identify.ipopt.measured import Measured, measure
 from ldecm.reference.identify.ipopt.open_circuit import refined_ocv, start_shifts_soc
@@ -18,10 +16,12 @@ from ldecm.reference.identify.ipopt.row import TABLES
 from ldecm.reference.identify.ipopt.settings import GATE_WIDTH_V, Weights
 from ldecm.reference.identify.ipopt.shooting import RateProblem
 from ldecm.reference.identify.prepare.campaign import Campaign
+from ldecm.reference.identify.solver.fields import lookup_matrix
+from ldecm.reference.identify.solver.machinery import Progress
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import Depletion, Parameters
-from ldecm.reference.model.grid import corners, interpolate
-from ldecm.reference.model.maps import Tables
+from ldecm.reference.model.grid import interpolate
+from ldecm.reference.model.maps import Axes, Tables
 
 _FIRST_RELAXATION_S = 10.0
 # Each problem is solved in passes, each with its unknowns scaled anew and a smaller barrier.
@@ -42,15 +42,13 @@ _RATES_SHARE_OF_PROGRESS = 0.6
 _USUAL_RATE_ITERATIONS, _USUAL_JOINT_ITERATIONS = 25, 150
 
 
-def fit_by_ipopt(
-    campaign: Campaign, depletion: bool, progress: Callable[[float], None]
-) -> Electrical:
+def fit_by_ipopt(campaign: Campaign, depletion: bool, progress: Progress) -> Electrical:
     ocv = refined_ocv(campaign)
     shifts_soc = start_shifts_soc(campaign, ocv)
     measured = measure(campaign, ocv, campaign.start_soc + shifts_soc)
     box = regularisation.parameter_box(measured.typical_ohm, depletion)
     law = Depletion(GATE_WIDTH_V, _FIRST_RELAXATION_S, campaign.max_ohm)
-    fit = _Fit(campaign.axes, measured, box, Weights(), progress)
+    fit = _Fit(campaign.axes, measured, box, progress)
     tables, law = fit.jointly(fit.rate_by_rate(law), law)
     progress(1.0)
     soc, temperature_c, current_a = campaign.axes
@@ -62,17 +60,10 @@ def fit_by_ipopt(
 class _Fit:
     """Tables are `[current, SOC and temperature, parameter]`, in the box's units."""
 
-    def __init__(
-        self,
-        axes: tuple[Array, Array, Array],
-        measured: Measured,
-        box: Box,
-        weights: Weights,
-        progress: Callable[[float], None],
-    ) -> None:
-        self._plane, self._current_a = axes[:2], axes[2]
-        self._measured, self._box, self._weights, self._progress = measured, box, weights, progress
-        self._penalty = regularisation.slice_penalty(*self._plane, weights)
+    def __init__(self, axes: Axes, measured: Measured, box: Box, progress: Progress) -> None:
+        self._plane, self._current_a, self._weights = axes[:2], axes[2], Weights()
+        self._measured, self._box, self._progress = measured, box, progress
+        self._penalty = regularisation.slice_penalty(*self._plane, self._weights)
 
     def rate_by_rate(self, law: Depletion) -> Array:
         measured, weights = self._measured, self._weights
@@ -103,15 +94,13 @@ class _Fit:
         tick = self._ticker(done, 1.0 - done, _USUAL_JOINT_ITERATIONS)
         return _solve_jointly(JointProblem(batch, lookup, self._box, penalty), tables, law, tick)
 
-    def _ticker(self, done: float, share: float, usual_iterations: int) -> Callable[[], None]:
+    def _ticker(self, done: float, share: float, usual_iterations: int) -> Tick:
         """Each call fills a like part of what is left of this share of the progress."""
         left = (np.exp(-n / usual_iterations) for n in count(1))
         return lambda: self._progress(done + share * (1.0 - float(next(left))))
 
 
-def _solve_rate(
-    problem: RateProblem, tables: Array, rate: float, tick: Callable[[], None]
-) -> Array:
+def _solve_rate(problem: RateProblem, tables: Array, rate: float, tick: Tick) -> Array:
     tables = _tamed(tables, problem.shot_cost)
     for effort in _RATE_PASSES:
         solution = solve(problem.program(tables), effort, tick)
@@ -122,9 +111,9 @@ def _solve_rate(
 
 
 def _solve_jointly(
-    problem: JointProblem, tables: Array, law: Depletion, tick: Callable[[], None]
+    problem: JointProblem, tables: Array, law: Depletion, tick: Tick
 ) -> tuple[Array, Depletion]:
-    tables, is_stuck = _tamed(tables, partial(problem.shot_cost, law=law)), True
+    tables, is_stuck = _tamed(tables, lambda tamed: problem.shot(tamed, law).cost), True
     for effort in _JOINT_PASSES:
         solution = solve(problem.program(tables, law), effort, tick)
         is_stuck &= not (solution.is_settled or solution.gain > 0.0)
@@ -160,11 +149,3 @@ def _uniform_guess(measured: Measured) -> Array:
     threshold_v = np.median(bends_v) if bends_v else np.quantile(eta_v, 0.9)
     guess = Parameters(r0_ohm, 0.15 * ohm, 0.5 * ohm, 5.0, 60.0, 0.01 * ohm, 0.005, threshold_v)
     return np.array(guess)
-
-
-def lookup_matrix(axes: Sequence[Array], places: Sequence[Array]) -> sparse.csr_array:
-    """The matrix that takes a flat table to each row's value."""
-    nodes, shares = corners(axes, places)
-    rows = np.broadcast_to(np.arange(nodes.shape[1]), nodes.shape)
-    shape = (nodes.shape[1], int(np.prod([len(axis) for axis in axes])))
-    return sparse.csr_array((shares.ravel(), (rows.ravel(), nodes.ravel())), shape)

@@ -1,6 +1,7 @@
 """Finding the constant-current discharges, pulses and full ones alike, and sorting them by rate."""
 
 from collections import defaultdict
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Pulse(NamedTuple):
 
 def find_pulses(rows: Rows, capacity_ah: float) -> list[Pulse]:
     pulses = []
-    for piece, (first, end) in enumerate(zip(rows.bounds, rows.bounds[1:], strict=False)):
+    for piece, (first, end) in enumerate(pairwise(rows.bounds)):
         current_a = rows.current_a[first:end]
         drawn_as = np.maximum(-current_a, 0.0) * rows.duration_s[first:end]
         start = int(np.argmax(np.abs(current_a) > REST_RATE * capacity_ah))
@@ -34,9 +35,8 @@ def find_pulses(rows: Rows, capacity_ah: float) -> list[Pulse]:
         is_steady = np.abs(current_a - level_a) < -_STEADY_SHARE * level_a
         # The first row may straddle the step.
         stop = start + 1 + int(np.argmin(np.append(is_steady[start + 1 :], False)))
-        if current_a[start] < 0 and drawn_as[start:stop].sum() > _MOST_OF_THE_CHARGE * sum(
-            drawn_as
-        ):
+        is_most = drawn_as[start:stop].sum() > _MOST_OF_THE_CHARGE * sum(drawn_as)
+        if current_a[start] < 0 and is_most:
             pulses.append(Pulse(piece, slice(first + start, first + stop), float(level_a)))
     return pulses
 

@@ -1,4 +1,4 @@
-"""One row of the paper's cost in CasADi, and the sweeps that run it over many rows.
+"""One row of the paper's cost in CasADi.
 
 Beside V1, V2 and R_LD a row hands on its voltage error. That makes the error's derivative, like
 the other five terms of the cost, a function of one row alone.
@@ -8,16 +8,16 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import casadi
-import numpy as np
 
+from ldecm.reference.identify.solver.step_function import STEPPED, seen_and_end
 from ldecm.reference.model import equations
-from ldecm.reference.model.arithmetic import Array, Value, symbols
-from ldecm.reference.model.equations import Ageing, Depletion, Parameters, State
+from ldecm.reference.model.arithmetic import Value, symbols
+from ldecm.reference.model.description import PARAMETERS, Ageing, Depletion, Parameters, State
 from ldecm.reference.support.errors import CheckError, InputError
 from ldecm.reference.support.native import Compiler, host_compiler, load_compiled
 
-STATES = 4
-TABLES = len(Parameters._fields)
+STATES = len(STEPPED) + 1
+TABLES = len(PARAMETERS)
 # The cost takes the root of each of these residuals' summed squares, and one plain sum after them.
 ROOTS = 5
 TERMS = ROOTS + 1
@@ -57,40 +57,16 @@ class RowFunctions(NamedTuple):
     hessian: Any
 
 
-class Sweep:
-    """A row function over a number of rows; with `carries`, its first result feeds the next row."""
-
-    def __init__(self, function: Any, rows: int, carries: bool) -> None:
-        self._rows = rows
-        self._widths = [function.numel_out(n) for n in range(function.n_out())]
-        self._whole = function.mapaccum(rows) if carries else function.map(rows)
-        self._buffer, self._evaluate = self._whole.buffer()
-        self._first = [np.zeros(STATES)] if carries else []
-
-    def __call__(self, *arguments: Array) -> list[Array]:
-        packed = [np.ascontiguousarray(argument) for argument in (*self._first, *arguments)]
-        results = [np.empty((self._rows, width)) for width in self._widths]
-        for number, argument in enumerate(packed):
-            self._buffer.set_arg(number, argument.reshape(-1).data)
-        for number, result in enumerate(results):
-            self._buffer.set_res(number, result.reshape(-1).data)
-        self._evaluate()
-        return results
-
-
 def _row(state: Any, values: Any, given: Given, depletion: Depletion) -> tuple[Any, Any]:
-    v1_v, v2_v, r_ld_ohm, earlier_error_v = casadi.vertsplit(state)
+    *carried, earlier_error_v = casadi.vertsplit(state)
     ageing = Ageing(given.resistance_factor, given.threshold_shift_v)
     p = equations.aged(Parameters(*casadi.vertsplit(values)), ageing)
-
-    def after(x: State, share: Any) -> State:
-        dt_s = share * given.duration_s
-        return equations.advance(x, p, depletion, 1.0, given.current_a, dt_s, symbols())
 
     def error_v(x: State) -> Any:
         return equations.terminal_voltage_v(x, p, 0.0, given.current_a) - given.drop_v
 
-    seen = after(State(0.0, v1_v, v2_v, r_ld_ohm), given.seen_at)
+    load = given.current_a, given.duration_s, given.seen_at
+    seen, end = seen_and_end(carried, p, depletion, *load, symbols())
     seen_error_v = error_v(seen)
     change_v = seen_error_v - earlier_error_v
     residuals = casadi.vertcat(
@@ -101,8 +77,7 @@ def _row(state: Any, values: Any, given: Given, depletion: Depletion) -> tuple[A
         given.rc_only * error_v(seen._replace(r_ld_ohm=0.0)),
         given.final_depletion * seen.r_ld_ohm,
     )
-    end = after(seen, 1.0 - given.seen_at)
-    return casadi.vertcat(*end[1:], earlier_error_v + given.sees * change_v), residuals
+    return casadi.vertcat(*end.pick(STEPPED), earlier_error_v + given.sees * change_v), residuals
 
 
 @cache

@@ -1,13 +1,11 @@
 """The exact derivatives of one shooting segment, folded from those of its rows."""
 
 import numpy as np
-from scipy.linalg.lapack import dtbtrs
 
 from ldecm.reference.identify.ipopt.row import STATES, TABLES
+from ldecm.reference.identify.solver.recurrence import propagate
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.grid import Indices
-
-_TO, _FROM = np.indices((STATES, STATES)).reshape(2, -1)
 
 
 class Segment:
@@ -20,28 +18,20 @@ class Segment:
         self.size = STATES + TABLES * len(self.nodes)
 
     def sensitivities(self, jacobians: Array) -> Array:
-        """The state before each row and after the last, by the unknowns.
-
-        The recurrence x' = A x + B is one banded triangular system.
-        """
-        of_end, count = jacobians[self.rows, :STATES], len(self._weights)
-        bands = np.zeros((count + 1, STATES, 2 * STATES))
-        bands[:-1, _FROM, STATES + _TO - _FROM] = -of_end[:, _TO, _FROM]
-        forcing = np.zeros((count + 1, STATES, self.size))
-        forcing[0, :, :STATES] = np.eye(STATES)
-        forcing[1:, :, STATES:] = self._onto_nodes(of_end[:, :, STATES:])
-        flat = forcing.reshape(-1, self.size)
-        solved, _ = dtbtrs(bands.reshape(-1, 2 * STATES).T, flat, uplo="L", diag="U")
-        return np.ascontiguousarray(solved).reshape(forcing.shape)
+        """The state before each row and after the last, by the unknowns."""
+        of_end = jacobians[self.rows, :STATES]
+        driven = np.zeros((len(of_end) + 1, STATES, self.size))
+        driven[0, :, :STATES] = np.eye(STATES)
+        driven[1:, :, STATES:] = self._onto_nodes(of_end[:, :, STATES:])
+        return np.ascontiguousarray(propagate(of_end[:, :, :STATES], driven))
 
     def gradients(self, by_row: Array, sensitivities: Array) -> Array:
         """From `[row, state or parameter, any]` to `[unknown, any]`, summed over the rows."""
         count, _, width = by_row.shape
         by_state = by_row[:, :STATES].reshape(-1, width)
         total = sensitivities[:-1].reshape(-1, self.size).T @ by_state
-        total[STATES:] += (self._weights.T @ by_row[:, STATES:].reshape(count, -1)).reshape(
-            -1, width
-        )
+        by_nodes = self._weights.T @ by_row[:, STATES:].reshape(count, -1)
+        total[STATES:] += by_nodes.reshape(-1, width)
         return np.asarray(total)
 
     def hessian(self, row_hessians: Array, sensitivities: Array) -> Array:

@@ -6,16 +6,19 @@ that part to the linear solver as one extra row, whose elimination gives the exa
 and leaves the matrix sparse. The cost does not depend on the borders.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 
-from ldecm.reference.identify.ipopt.error_cost import ErrorCost, Played, curvatures
+from ldecm.reference.identify.ipopt.error_cost import ErrorCost, Played, TableProblem
 from ldecm.reference.identify.ipopt.measured import Batch
 from ldecm.reference.identify.ipopt.program import Pattern, Program
 from ldecm.reference.identify.ipopt.regularisation import Box, Penalty
-from ldecm.reference.identify.ipopt.row import ROOTS, STATES, TABLES, TERMS, Sweep, row_functions
+from ldecm.reference.identify.ipopt.row import ROOTS, STATES, TABLES, TERMS, row_functions
 from ldecm.reference.identify.ipopt.segment import Segment
 from ldecm.reference.identify.ipopt.settings import SEGMENT_S
+from ldecm.reference.identify.solver.sweep import Sweep
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import Depletion
 from ldecm.reference.model.grid import Indices
@@ -27,7 +30,7 @@ _LEAST_STIFFNESS = 1e-4
 def segment_starts(batch: Batch) -> Indices:
     """The first row of each segment. A log's last minute joins the segment before it."""
     starts = []
-    for first, end in zip(batch.bounds, batch.bounds[1:], strict=False):
+    for first, end in pairwise(batch.bounds):
         ends_s = np.cumsum(batch.given.duration_s[first:end])
         began = np.append(0.0, ends_s[:-1]) // SEGMENT_S
         number = np.minimum(began, max(np.round(ends_s[-1] / SEGMENT_S) - 1, 0))
@@ -35,19 +38,19 @@ def segment_starts(batch: Batch) -> Indices:
     return np.concatenate(starts)
 
 
-class RateProblem:
+class RateProblem(TableProblem):
     def __init__(
         self, batch: Batch, lookup: sparse.csr_array, box: Box, penalty: Penalty, law: Depletion
     ) -> None:
-        self._law, self._lookup, self._penalty, self._shot = law, lookup, penalty, ErrorCost(batch)
+        self._law, self._shot = law, ErrorCost(batch)
         rows, nodes = lookup.shape
         self._firsts = segment_starts(batch)
         self._log = np.searchsorted(batch.bounds, self._firsts, side="right") - 1
         self._joined = np.flatnonzero(~np.isin(self._firsts, batch.bounds))
+        self._lasts = self._firsts[self._joined] - 1
         self._continues = ~np.isin(np.arange(rows), self._firsts)
-        self._cost = ErrorCost(
-            batch._replace(given=batch.given._replace(continues=self._continues))
-        )
+        cut = batch._replace(given=batch.given._replace(continues=self._continues))
+        super().__init__(cut, lookup, penalty)
         self._row_jacobians = Sweep(row_functions().jacobian, rows, carries=False)
         self._row_hessians = Sweep(row_functions().hessian, rows, carries=False)
         dense = lookup.toarray()
@@ -70,20 +73,18 @@ class RateProblem:
         ]
         self._upper_parts = {s.size: np.triu(np.ones((s.size,) * 2, bool)) for s in self._segments}
         self._jacobian_pattern, self._hessian_pattern = self._patterns()
-        self._x = np.empty(0)
 
     def program(self, tables: Array) -> Program:
         start = self._start(tables)
-        stiffness = curvatures(self._play(start), lambda seeds: self._pull_back(start, seeds))
-        stiffness[self.tables] += self._penalty.stiffness(start[self.tables])
+        stiffness = self._stiffness(start)
         stiffness[self.tables.stop :] = self._play(start).roots.ravel()
         return Program(
             start,
             self._lower,
             self._upper,
             (stiffness + _LEAST_STIFFNESS) ** -0.5,
-            self._cost_at,
-            self._gradient_at,
+            self.cost,
+            self.gradient,
             self._gaps_at,
             lambda x: self._start(x[self.tables]),
             (self._jacobian_pattern, self._jacobian_at),
@@ -123,16 +124,11 @@ class RateProblem:
     def _parameters(self, x: Array) -> Array:
         return np.asarray(self._lookup @ (x * self._unit)[self.tables].reshape(-1, TABLES))
 
-    def _play(self, x: Array) -> Played:
-        if not np.array_equal(x, self._x):
-            starts = np.zeros((len(self._continues), STATES))
-            starts[self._firsts] = x[: self.tables.start].reshape(-1, STATES) * self._state_unit
-            self._x, self._played = (
-                x.copy(),
-                self._cost.play(self._parameters(x), self._law, starts),
-            )
-            self._linearised: tuple[Array, list[Array]] | None = None
-        return self._played
+    def _play_anew(self, x: Array) -> Played:
+        starts = np.zeros((len(self._continues), STATES))
+        starts[self._firsts] = x[: self.tables.start].reshape(-1, STATES) * self._state_unit
+        self._linearised: tuple[Array, list[Array]] | None = None
+        return self._errors.play(self._parameters(x), self._law, starts)
 
     def _linearise(self, x: Array) -> tuple[Array, list[Array]]:
         """Each row's Jacobian, and each segment's sensitivities."""
@@ -143,24 +139,16 @@ class RateProblem:
             self._linearised = jacobians, [s.sensitivities(jacobians) for s in self._segments]
         return self._linearised
 
-    def _cost_at(self, x: Array) -> float:
-        return self._play(x).cost + self._penalty.cost_and_gradient(x[self.tables])[0]
-
     def _pull_back(self, x: Array, seeds: Array) -> Array:
-        by_state, by_parameters, _ = self._cost.pull_back(self._play(x), seeds)
+        by_state, by_parameters, _ = self._errors.pull_back(self._play(x), seeds)
         gradient = np.zeros(len(x))
         gradient[: self.tables.start] = by_state[self._firsts].ravel()
         gradient[self.tables] = (self._lookup.T @ by_parameters).ravel()
         return np.asarray(gradient * self._unit)
 
-    def _gradient_at(self, x: Array) -> Array:
-        gradient = self._pull_back(x, self._play(x).seeds)
-        gradient[self.tables] += self._penalty.cost_and_gradient(x[self.tables])[1]
-        return gradient
-
     def _gaps_at(self, x: Array) -> Array:
         """How far each segment ends from the next one's start."""
-        ends = self._play(x).ends[self._firsts[self._joined] - 1] / self._state_unit
+        ends = self._play(x).ends[self._lasts] / self._state_unit
         return np.asarray(ends.ravel() - x[_block(self._joined, STATES)])
 
     def _jacobian_at(self, x: Array) -> Array:
@@ -174,10 +162,8 @@ class RateProblem:
     def _hessian_at(self, x: Array, cost_factor: float, multipliers: Array) -> Array:
         played, (jacobians, sensitivities) = self._play(x), self._linearise(x)
         seeds, end_seeds = cost_factor * played.seeds, np.zeros_like(played.ends)
-        end_seeds[self._firsts[self._joined] - 1] = (
-            multipliers.reshape(-1, STATES) / self._state_unit
-        )
-        by_state, _, _ = self._cost.pull_back(played, seeds, end_seeds)
+        end_seeds[self._lasts] = multipliers.reshape(-1, STATES) / self._state_unit
+        by_state, _, _ = self._errors.pull_back(played, seeds, end_seeds)
         adjoints = end_seeds + np.roll(by_state * self._continues[:, None], -1, axis=0)
         stiffness = cost_factor * played.stiffness
         flat = self._row_hessians(adjoints, seeds, stiffness, *played.arguments)[0]
@@ -186,10 +172,8 @@ class RateProblem:
         of_roots = (jacobians[:, STATES:-1] * seeds[:, :ROOTS, None]).transpose(0, 2, 1)
         rough = self._penalty.hessian(x[self.tables])
         entries = [cost_factor * rough.data, cost_factor * played.roots.ravel()]
-        for segment, unknowns, own in zip(
-            self._segments, self._unknowns, sensitivities, strict=True
-        ):
-            unit = self._unit[unknowns, None]
+        for n, (segment, own) in enumerate(zip(self._segments, sensitivities, strict=True)):
+            unit = self._unit[self._unknowns[n], None]
             hessian = segment.hessian(row_hessians, own) * (unit * unit.T)
             entries.append(hessian[self._upper_parts[segment.size]])
             entries.append((segment.gradients(of_roots[segment.rows], own) * unit).ravel())

@@ -1,7 +1,6 @@
 """The default method: all tables, the OCV and the starts in one problem, from coarse to fine."""
 
-from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +11,8 @@ from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.identify.prepare.survey import OCV_SOC
 from ldecm.reference.identify.solver import priors
 from ldecm.reference.identify.solver.fields import thinned
-from ldecm.reference.identify.solver.kernel import Kernel
-from ldecm.reference.identify.solver.machinery import part_of
+from ldecm.reference.identify.solver.machinery import Machinery, Progress, part_of
+from ldecm.reference.identify.solver.misfit import Misfit
 from ldecm.reference.identify.solver.optimiser import Minimum, minimise
 from ldecm.reference.identify.solver.problem import Problem
 from ldecm.reference.identify.solver.shifts import Shifts
@@ -21,7 +20,7 @@ from ldecm.reference.identify.solver.step_function import INPUTS
 from ldecm.reference.identify.solver.unknowns import Unknowns
 from ldecm.reference.identify.solver.weights import weigh
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.equations import Depletion, Parameters
+from ldecm.reference.model.description import PARAMETERS, Depletion
 from ldecm.reference.model.maps import OpenCircuit, Tables
 from ldecm.reference.support.errors import CheckError
 
@@ -34,8 +33,8 @@ _MOST_EXTENSIONS = 4
 # So it is allowed only to a cell that presses on the wide one's bound and fits far better with it.
 _WIDE_GATE_V, _SHARP_GATE_V = 0.1, 0.003
 _PRESSES_ON_BOUND, _FAR_BETTER = 1.25, 0.65
-# The cost has a valley where R_LD lingers and one where it fades at once, and a descent seldom
-# leaves the one that it starts in. So each gets a start, and the lower is kept.
+# The cost has a local minimum where R_LD lingers and one where it fades at once, and a descent
+# seldom leaves the one that it starts in. So each gets a start, and the lower is kept.
 _STARTS: tuple[Mapping[str, float], ...] = ({}, {"relaxation_s": 2.0, "eta_th_v": 0.4})
 _GATE = INPUTS.index("gate_width_v")
 
@@ -69,13 +68,9 @@ class _Solution(NamedTuple):
 
 
 def fit_tables(
-    campaign: Campaign,
-    depletion: bool,
-    kernel: Kernel,
-    executor: Executor,
-    progress: Callable[[float], None],
+    campaign: Campaign, depletion: bool, tools: Machinery, progress: Progress
 ) -> Electrical:
-    weights, done = weigh(campaign), 0.0
+    misfit, done = Misfit(campaign, weigh(campaign), tools.kernel, campaign.max_ohm), 0.0
 
     def solve(
         stage: _Stage,
@@ -90,7 +85,7 @@ def fit_tables(
             start = unknowns.carried_over(earlier.unknowns, earlier.minimum.unknowns)
         share = min(stage.share, 1.0 - done)
         minimum = minimise(
-            Problem(campaign, weights, unknowns, kernel, executor),
+            Problem(campaign, misfit, unknowns, tools),
             unknowns.with_levels(start, levels or {}),
             rounds=stage.rounds,
             steps=stage.steps,
@@ -135,7 +130,7 @@ def make_unknowns(campaign: Campaign, least_gate_v: float | None, is_coarse: boo
 
 def _electrical(campaign: Campaign, unknowns: Unknowns, z: Array) -> Electrical:
     inputs, _ = unknowns.table(z)
-    values, constants = np.hsplit(inputs, [len(Parameters._fields)])
+    values, constants = np.hsplit(inputs, [len(PARAMETERS)])
     curves_v = unknowns.ocv_v(z).reshape(len(OCV_SOC), -1).T
     rising_v = np.column_stack([isotonic_regression(curve_v).x for curve_v in curves_v])
     if campaign.found.keeps_charge_back:

@@ -1,5 +1,5 @@
 /* The loops of the fit around `row`, which CasADi generates above this text.
-   kernel.py documents the arguments; interpreted_kernel.py does the same without a compiler. */
+   kernel.py has the same as plain formulas, and documents the arguments. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -113,17 +113,51 @@ static void add_scaled(int n, double factor, const double *restrict from, double
     for (int i = 0; i < n; i++) to[i] += factor * from[i];
 }
 
+/* The first `met` of each state's slopes, weighted by one line of a Jacobian. Slopes of one state
+   lie `count` apart from the next one's. */
+static void combine(int met, const double *restrict by, const double *restrict slopes, long count,
+                    double *restrict to)
+{
+    for (int i = 0; i < met; i++) {
+        double sum = by[0] * slopes[i];
+        for (int s = 1; s < STATES; s++) sum += by[s] * slopes[s * count + i];
+        to[i] = fabs(sum) < 1e-60 ? 0.0 : sum;
+    }
+}
+
+/* The slopes of output `r` of a row: through the states, and through the row's own inputs. */
+static void output_slopes(int r, const double *jacobian, int slots, const int *owners,
+                          const int *unknown, const double *weight, int met, const double *slopes,
+                          long count, double *to)
+{
+    const double *by = jacobian + r * COLUMNS;
+    combine(met, by, slopes, count, to);
+    for (int e = 0; e < slots; e++)
+        if (weight[e] != 0.0) to[unknown[e]] += by[STATES + owners[e]] * weight[e];
+}
+
+void sensitivities(int rows, const double *jacobians, int slots, const int *owners,
+                   const int *unknowns, const double *weights, int count, double *carried,
+                   double *work, double *by_row)
+{
+    for (long k = 0; k < rows; k++) {
+        for (int r = 0; r <= STATES; r++)
+            output_slopes(r, jacobians + k * JACOBIAN, slots, owners, unknowns + k * slots,
+                          weights + k * slots, count, carried, count,
+                          r < STATES ? work + r * count : by_row + k * count);
+        memcpy(carried, work, sizeof(double) * STATES * count);
+    }
+}
+
 /* Adds M to `half`, where M + M' is the Gauss-Newton matrix. A backward sweep folds the future
-   into a 3 x 3 matrix for each row, so a row costs slots x unknowns and not unknowns squared.
-   `scratch` holds rows x STATES x STATES + (STATES + 1) x count zeros. */
+   into a small matrix for each row, so a row costs slots x unknowns and not unknowns squared.
+   `scratch` holds rows x STATES x STATES + (2 STATES + 1) x count zeros. */
 void curvature(int rows, const double *jacobians, const double *row_weights, int slots,
                const int *owners, const int *unknowns, const double *weights, int count,
                double *scratch, double *half)
 {
     double(*future)[STATES][STATES] = (double(*)[STATES][STATES])scratch;
-    double *sensitivity = scratch + (long)rows * STATES * STATES;
-    double *restrict line = sensitivity + (long)STATES * count;
-    double *restrict v1 = sensitivity, *restrict v2 = v1 + count, *restrict r_ld = v2 + count;
+    double *line = scratch + (long)rows * STATES * STATES;
     double local[COLUMNS][COLUMNS];
     int met = 0;
 
@@ -135,6 +169,9 @@ void curvature(int rows, const double *jacobians, const double *row_weights, int
     for (long k = 0; k < rows; k++) {
         const double *jacobian = jacobians + k * JACOBIAN, *weight = weights + k * slots;
         const int *unknown = unknowns + k * slots;
+        /* The states' slopes before and after the row take turns in two places. */
+        const double *before = line + count + (k % 2) * STATES * count;
+        double *after = line + count + (1 - k % 2) * STATES * count;
         int live[MOST_SLOTS], lives = 0;
         for (int e = 0; e < slots; e++) {
             if (weight[e] == 0.0) continue;
@@ -146,24 +183,15 @@ void curvature(int rows, const double *jacobians, const double *row_weights, int
             if (owners[live[n]] != owner) {
                 owner = owners[live[n]];
                 const double *by = local[STATES + owner];
-                for (int i = 0; i < met; i++) line[i] = by[0] * v1[i] + by[1] * v2[i] + by[2] * r_ld[i];
+                combine(met, by, before, count, line);
                 for (int m = 0; m < lives; m++)
                     line[unknown[live[m]]] += 0.5 * by[STATES + owners[live[m]]] * weight[live[m]];
             }
             add_scaled(met, weight[live[n]], line, half + (long)unknown[live[n]] * count);
         }
-        /* The RC pairs do not depend on each other or on the depletion resistance. */
-        const double *a = jacobian, *b = a + COLUMNS, *c = b + COLUMNS;
-        for (int i = 0; i < met; i++) {
-            double r = c[0] * v1[i] + c[1] * v2[i] + c[2] * r_ld[i], p = a[0] * v1[i], q = b[1] * v2[i];
-            r_ld[i] = fabs(r) < 1e-60 ? 0.0 : r;
-            v1[i] = fabs(p) < 1e-60 ? 0.0 : p;
-            v2[i] = fabs(q) < 1e-60 ? 0.0 : q;
-        }
-        for (int n = 0; n < lives; n++)
-            for (int s = 0; s < STATES; s++)
-                sensitivity[(long)s * count + unknown[live[n]]] +=
-                    jacobian[s * COLUMNS + STATES + owners[live[n]]] * weight[live[n]];
+        for (int r = 0; r < STATES; r++)
+            output_slopes(r, jacobian, slots, owners, unknown, weight, met, before, count,
+                          after + r * count);
     }
 }
 

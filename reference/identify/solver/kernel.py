@@ -1,31 +1,49 @@
-"""The fit's inner loops, compiled on first use; or interpreted where there is no compiler."""
+"""The fit's inner loops as plain formulas, for any number of states. They need no C compiler."""
 
+import threading
+from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
-import casadi
-import cffi
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
-from ldecm.reference.identify.solver.step_function import GIVEN, INPUTS, STATES, row_function
-from ldecm.reference.identify.solver.table_position import Lookup
+from ldecm.reference.identify.solver.fields import slot_matrix
+from ldecm.reference.identify.solver.recurrence import propagate
+from ldecm.reference.identify.solver.sweep import Sweep
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.support.errors import CheckError
-from ldecm.reference.support.native import Compiler, host_compiler, load_compiled
+from ldecm.reference.model.grid import corners
 
 Int32s = NDArray[np.int32]
-_MOST_SLOTS = 4096
-_DECLARATIONS = """
-void look_up(int, int, int, int, int, int *, double *, double *, double *, double *, double *);
-void spread(int, int, int, int, int, int *, double *, double *, double *, double *);
-void forward(int, double *, double *, double *, double *);
-void backward(int, double *, double *, double *);
-int number_unknowns(long, int *, double *, int *, int *);
-void curvature(int, double *, double *, int, int *, int *, double *, int, double *, double *);
-void scatter(int, int *, double *, long, double *);
-"""
+# CasADi's Python objects are not safe to share between threads.
+_CASADI_LOCK = threading.Lock()
+
+
+class Lookup(NamedTuple):
+    """Rows in a table whose SOC axis is uniform from 0 to 1: their corners along the other axes."""
+
+    soc_cells: int
+    nodes_per_soc: int
+    nodes: Int32s
+    weights: Array
+
+    @classmethod
+    def of(cls, axes: Sequence[Array], other_positions: Sequence[Array]) -> "Lookup":
+        nodes, weights = corners(axes[1:], other_positions)
+        sizes = len(axes[0]) - 1, int(np.prod([len(axis) for axis in axes[1:]]))
+        return cls(*sizes, nodes.T.astype(np.int32, order="C"), np.ascontiguousarray(weights.T))
+
+    def around(self, soc: Array) -> tuple[csr_array, csr_array, Array]:
+        """The matrices that look rows up at the SOC knots below and above, and the upper share."""
+        cells, stride = self.soc_cells, self.nodes_per_soc
+        place = np.clip(soc, 0.0, 1.0)[:, None] * cells
+        cell = np.minimum(place.astype(np.intp), cells - 1)
+        low, high = (
+            slot_matrix(self.nodes + knot * stride, self.weights, (cells + 1) * stride)
+            for knot in (cell, cell + 1)
+        )
+        return low, high, place - cell
 
 
 class Slots(NamedTuple):
@@ -36,104 +54,59 @@ class Slots(NamedTuple):
     weights: Array
 
 
-class Kernel(Protocol):
+class Kernel:
+    """`row` is a function as `step_function.with_jacobian` makes them."""
+
+    def __init__(self, row: Any) -> None:
+        self.states: int = row.numel_in(0)
+        self._jacobian_shape = self.states + 1, self.states + row.numel_in(1)
+        self._sweep = cache(lambda rows: Sweep(row, rows, carries=True))
+
     def look_up(self, lookup: Lookup, soc: Array, table: Array) -> tuple[Array, Array]:
         """Each row's values from a table with a line for each node, and their slopes by SOC."""
+        low, high, share = lookup.around(soc)
+        below, above = low @ table, high @ table
+        slope = lookup.soc_cells * (soc == np.clip(soc, 0.0, 1.0))[:, None]
+        return below + share * (above - below), slope * (above - below)
 
     def spread(self, lookup: Lookup, soc: Array, by_values: Array) -> Array:
         """From a cost's derivative by those values to its derivative by the table."""
+        low, high, share = lookup.around(soc)
+        return np.asarray(low.T @ ((1.0 - share) * by_values) + high.T @ (share * by_values))
 
     def forward(self, inputs: Array, given: Array) -> tuple[Array, Array]:
-        """What `row_function` sees in each row, and its Jacobians, starting from rest."""
+        """What each row sees, and its Jacobian, starting from rest."""
+        with _CASADI_LOCK:
+            _, seen, jacobians = self._sweep(len(inputs))(inputs, given)
+        return seen, jacobians.reshape(-1, *self._jacobian_shape)
 
     def backward(self, jacobians: Array, by_voltage: Array) -> Array:
         """From a cost's derivative by each voltage to its derivative by each row's inputs."""
+        n, later = self.states, jacobians[:0:-1]
+        driven = np.vstack([np.zeros(n), later[:, n, :n] * by_voltage[:0:-1, None]])
+        by_next = propagate(later[:, :n, :n].transpose(0, 2, 1), driven[..., None])[::-1, :, 0]
+        by_output = np.column_stack([by_next, by_voltage])
+        return np.asarray(np.einsum("kr,krc->kc", by_output, jacobians[:, :, n:]))
+
+    def sensitivities(self, jacobians: Array, slots: Slots, carried: Array) -> Array:
+        """Each voltage by each unknown. `carried`, each state by each unknown, is moved on."""
+        n, by_row = self.states, np.empty((len(jacobians), carried.shape[1]))
+        direct = jacobians[:, :, n + slots.owners] * slots.weights[:, None, :]
+        for row, jacobian in enumerate(jacobians):
+            outputs = jacobian[:, :n] @ carried
+            outputs[np.abs(outputs) < 1e-60] = 0.0
+            np.add.at(outputs.T, slots.unknowns[row], direct[row].T)
+            carried[:], by_row[row] = outputs[:n], outputs[n]
+        return by_row
 
     def curvature(self, jacobians: Array, row_weights: Array, slots: Slots) -> tuple[Int32s, Array]:
         """The unknowns that the rows touch, and M such that M + M' is J' W J over them."""
+        touched, places = np.unique(slots.unknowns, return_inverse=True)
+        slots = slots._replace(unknowns=places.reshape(slots.unknowns.shape).astype(np.int32))
+        by_row = self.sensitivities(jacobians, slots, np.zeros((self.states, len(touched))))
+        by_row *= np.sqrt(row_weights)[:, None]
+        return touched, 0.5 * (by_row.T @ by_row)
 
     def scatter(self, touched: Int32s, half: Array, total: Array) -> None:
         """Adds M to the matrix over all unknowns."""
-
-
-class CompiledKernel:
-    def __init__(self, library_path: str) -> None:
-        self._ffi: Any = cffi.FFI()
-        self._ffi.cdef(_DECLARATIONS)
-        self._library: Any = self._ffi.dlopen(library_path)
-
-    def look_up(self, lookup: Lookup, soc: Array, table: Array) -> tuple[Array, Array]:
-        values, slopes = np.zeros((2, len(soc), table.shape[1]))
-        self._call(
-            "look_up", *lookup.nodes.shape, table.shape[1], *lookup, soc, table, values, slopes
-        )
-        return values, slopes
-
-    def spread(self, lookup: Lookup, soc: Array, by_values: Array) -> Array:
-        columns, by_values = by_values.shape[1], np.ascontiguousarray(by_values)
-        by_table = np.zeros(((lookup.soc_cells + 1) * lookup.nodes_per_soc, columns))
-        self._call("spread", *lookup.nodes.shape, columns, *lookup, soc, by_values, by_table)
-        return by_table
-
-    def forward(self, inputs: Array, given: Array) -> tuple[Array, Array]:
-        seen = np.empty((len(inputs), STATES + 1))
-        jacobians = np.empty((len(inputs), STATES + 1, STATES + len(INPUTS)))
-        self._call("forward", len(inputs), inputs, given, seen, jacobians)
-        return seen, jacobians
-
-    def backward(self, jacobians: Array, by_voltage: Array) -> Array:
-        by_inputs = np.empty((len(jacobians), len(INPUTS)))
-        self._call("backward", len(jacobians), jacobians, by_voltage, by_inputs)
-        return by_inputs
-
-    def curvature(self, jacobians: Array, row_weights: Array, slots: Slots) -> tuple[Int32s, Array]:
-        rows, width = slots.weights.shape
-        assert width <= _MOST_SLOTS
-        unknowns = slots.unknowns.copy()
-        place = np.full(unknowns.max() + 1, -1, dtype=np.int32)
-        touched = np.empty_like(place)
-        count = self._call(
-            "number_unknowns", unknowns.size, unknowns, slots.weights, place, touched
-        )
-        scratch, half = np.zeros(rows * STATES**2 + (STATES + 1) * count), np.zeros((count, count))
-        placed = (width, slots.owners, unknowns, slots.weights, count)
-        self._call("curvature", rows, jacobians, row_weights, *placed, scratch, half)
-        return touched[:count], half
-
-    def scatter(self, touched: Int32s, half: Array, total: Array) -> None:
-        self._call("scatter", len(touched), touched, half, len(total), total)
-
-    def _call(self, name: str, *arguments: int | NDArray[Any]) -> Any:
-        types: dict[Any, str] = {np.float64: "double[]", np.int32: "int[]"}
-        return getattr(self._library, name)(
-            *(
-                self._ffi.from_buffer(types[a.dtype.type], a) if isinstance(a, np.ndarray) else a
-                for a in arguments
-            )
-        )
-
-
-def compiled_kernel() -> CompiledKernel:
-    """InputError or CheckError if no C compiler works."""
-    return _compile(host_compiler())
-
-
-@cache
-def _compile(compiler: Compiler) -> CompiledKernel:
-    function = row_function()
-    generator = casadi.CodeGenerator("row")
-    generator.add(function)
-    sizes = {
-        "STATES": STATES,
-        "INPUTS": len(INPUTS),
-        "GIVEN": len(GIVEN),
-        "WORK": function.sz_w() + 1,
-        "MOST_SLOTS": _MOST_SLOTS,
-    }
-    source = generator.dump() + Path(__file__).with_suffix(".c").read_text()
-    flags = ["-std=c99", "-O3", *(f"-D{name}={size}" for name, size in sizes.items())]
-    tuned = [*flags, "-march=native", "-fno-math-errno"]
-    try:
-        return load_compiled(compiler, source, tuned, CompiledKernel)
-    except CheckError:
-        return load_compiled(compiler, source, flags, CompiledKernel)
+        total[np.ix_(touched, touched)] += half

@@ -7,10 +7,15 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from ldecm.reference.identify.solver.interpreted_kernel import InterpretedKernel
-from ldecm.reference.identify.solver.kernel import Kernel, compiled_kernel
+from ldecm.reference.identify.solver.compiled_kernel import compiled_kernel
+from ldecm.reference.identify.solver.kernel import Kernel
+from ldecm.reference.identify.solver.step_function import row_function
 from ldecm.reference.support.errors import CheckError, InputError
+from ldecm.reference.support.native import host_compiler
 from ldecm.reference.support.workers import usable_cores
+
+# Gets the fraction done.
+Progress = Callable[[float], None]
 
 
 class Machinery(NamedTuple):
@@ -23,16 +28,14 @@ class Machinery(NamedTuple):
 def machinery() -> Iterator[Machinery]:
     kernel: Kernel
     try:
-        kernel, notes = compiled_kernel(), []
+        kernel, notes = compiled_kernel(row_function(), host_compiler()), []
     except (InputError, CheckError) as error:
-        kernel, notes = InterpretedKernel(), [f"the fit ran several times slower, as {error}"]
+        kernel, notes = Kernel(row_function()), [f"the fit ran several times slower, as {error}"]
     # Threaded BLAS sums in an order that depends on the cores, and the model would too.
     with threadpool_limits(1), ThreadPoolExecutor(usable_cores()) as executor:
         yield Machinery(kernel, executor, notes)
 
 
-def part_of(
-    progress: Callable[[float], None], done: float, share: float
-) -> Callable[[float], None]:
+def part_of(progress: Progress, done: float, share: float) -> Progress:
     """Reports a step's own progress as its share of the whole."""
     return lambda fraction: progress(done + fraction * share)

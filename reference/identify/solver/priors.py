@@ -9,9 +9,10 @@ import numpy as np
 
 from ldecm.reference.identify.prepare.survey import OCV_SOC, Survey
 from ldecm.reference.identify.solver.fields import Bounds, Field, Prior, smooth, thinned
+from ldecm.reference.identify.solver.step_function import INPUTS
 from ldecm.reference.model.arithmetic import Array
-
-Axes = tuple[Array, Array, Array]
+from ldecm.reference.model.description import DEPLETION, PARAMETERS
+from ldecm.reference.model.maps import Axes
 
 # Over these distances a parameter may change freely; current counts as asinh(rate / 2).
 _SOC_LENGTH, _LENGTH_K, _RATE_LENGTH = 0.375, 40.0, 1.5
@@ -20,6 +21,9 @@ _VARIANCES = (0.5, 0.8, 0.5)
 _COARSE_KNOTS = (6, 3, 4)
 _OCV_SD_V, _OCV_RIPPLE_SD_V = 0.01, 0.003
 _CAPACITY_SD = 0.02
+# What stands in a model without depletion.
+_SHUT = {"theta_eta_ohm_per_v_s": 0.0, "theta_r_per_s": 0.0, "eta_th_v": 1.0}
+_SHUT |= {"gate_width_v": 0.1, "relaxation_s": 10.0}
 
 
 class Belief(NamedTuple):
@@ -37,23 +41,22 @@ def beliefs(ohm: float, least_gate_v: float | None) -> list[Belief]:
     With no gate there is no depletion.
     """
     resistances = Bounds(ohm / 100.0, ohm * 60.0)
-    pairs = [
-        Belief(0.8 * ohm, resistances, 0.4, (12, 6, 7)),
-        Belief(0.3 * ohm, resistances, 0.4, (12, 5, 6)),
-        Belief(0.5 * ohm, resistances, 0.4, (21, 3, 5)),
-        Belief(4.0, Bounds(0.8, 60.0), 0.6, (4, 4, 6)),
-        Belief(80.0, Bounds(15.0, 2000.0), 0.6, (4, 4, 4)),
-    ]
+    known: dict[str, tuple[Bounds, float, tuple[int, int, int]]] = {
+        "r0_ohm": (resistances, 0.4, (12, 6, 7)),
+        "r1_ohm": (resistances, 0.4, (12, 5, 6)),
+        "r2_ohm": (resistances, 0.4, (21, 3, 5)),
+        "tau1_s": (Bounds(0.8, 60.0), 0.6, (4, 4, 6)),
+        "tau2_s": (Bounds(15.0, 2000.0), 0.6, (4, 4, 4)),
+        "theta_eta_ohm_per_v_s": (Bounds(ohm * 1e-4, ohm * 3.0), 0.8, (8, 4, 5)),
+        "theta_r_per_s": (Bounds(5e-4, 0.5), 0.8, (8, 4, 5)),
+        "eta_th_v": (Bounds(0.02, 2.0), 0.35, (12, 4, 6)),
+        "gate_width_v": (Bounds(least_gate_v or 0.0, 0.3), 1.0, (1, 1, 1)),
+        "relaxation_s": (Bounds(1.0, 200.0), 1.0, (1, 1, 1)),
+    }
+    found = {n: Belief((PARAMETERS | DEPLETION)[n].typical(ohm), *known[n]) for n in known}
     if least_gate_v is None:
-        return pairs + [Belief(value, Bounds(value, value)) for value in (0.0, 0.0, 1.0, 0.1, 10.0)]
-    return [
-        *pairs,
-        Belief(0.03 * ohm, Bounds(ohm * 1e-4, ohm * 3.0), 0.8, (8, 4, 5)),
-        Belief(0.02, Bounds(5e-4, 0.5), 0.8, (8, 4, 5)),
-        Belief(0.25, Bounds(0.02, 2.0), 0.35, (12, 4, 6)),
-        Belief(0.15, Bounds(least_gate_v, 0.3)),
-        Belief(8.0, Bounds(1.0, 200.0)),
-    ]
+        found |= {name: Belief(value, Bounds(value, value)) for name, value in _SHUT.items()}
+    return [found[name] for name in INPUTS[:-1]]
 
 
 def table_field(belief: Belief, axes: Axes, capacity_ah: float, is_coarse: bool) -> Field:

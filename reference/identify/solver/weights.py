@@ -16,8 +16,6 @@ _FLOOR_SD_V, _DROP_SHARE = 0.003, 0.01
 # A slow test must pin the OCV, or the loads' errors bend it: on a plateau, a few millivolts in
 # the curve are several percent in the SOC that a rest voltage gives.
 _SLOW_RATE, _SLOW_SD_V = 0.08, 0.0003
-# Errors beyond this many sd count by their size, not its square.
-_ROBUST_SD = 2.0
 # Errors persist, so a second of log is only a small part of an independent sample, and a long
 # row counts for less than its duration.
 _COUNT_PER_S, _LONGEST_COUNTED_S, _DURATION_EXPONENT = 0.03, 10.0, 0.7
@@ -39,12 +37,6 @@ class Weights:
 
     count: Array
     sd_v: Array
-
-    def cost_and_stiffness(self, error_v: Array, part: slice) -> tuple[float, Array]:
-        """The cost, and its derivative divided by the error."""
-        count, sd_v = self.count[part], self.sd_v[part]
-        root = np.sqrt(1.0 + (error_v / (_ROBUST_SD * sd_v)) ** 2)
-        return _ROBUST_SD**2 * float(count @ (root - 1.0)), count / (sd_v**2 * root)
 
 
 def weigh(campaign: Campaign) -> Weights:

@@ -68,10 +68,13 @@ def model_from_text(text: str, source: str) -> CellModel:
 
 def _has_typed_cooling(model: CellModel) -> bool:
     """Version 1 does not say what its margin is for, but a fit writes four to six digits."""
-    if model.thermal is None or not model.origin.logs or model.origin.method == Origin().method:
+
+    def looks_fitted(value: float) -> bool:
+        return float(f"{value:.3g}") != value == float(f"{value:.6g}")
+
+    if (thermal := model.thermal) is None:
         return False
-    cooling = model.thermal.cooling_w_per_k
-    return float(f"{cooling:.6g}") != cooling or float(f"{cooling:.3g}") == cooling
+    return looks_fitted(thermal.heat_capacity_j_per_k) and not looks_fitted(thermal.cooling_w_per_k)
 
 
 def _text(model: CellModel) -> str:

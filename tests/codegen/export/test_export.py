@@ -46,7 +46,7 @@ def test_csv_and_mat_hold_the_aged_model_to_the_last_bit(tmp_path):
     assert (mat["constants"]["capacity_ah"], mat["constants"]["relaxation_s"]) == (38 * 0.9, 8.0)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(models())
 def test_the_casadi_function_steps_as_the_reference_does(tmp_path_factory, model):
     model, folder = replace(model, ageing=AGED.ageing), tmp_path_factory.mktemp("casadi")

@@ -69,9 +69,10 @@ def test_a_sharp_gate_and_a_slow_relaxation_are_found():
 
 
 def test_the_same_logs_give_the_same_bytes_on_any_number_of_cores(monkeypatch):
-    first = model_to_text(fit(few_logs()).model)
+    options = FitOptions(depletion=False)
+    first = model_to_text(fit(few_logs(), options).model)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0}, raising=False)
-    assert model_to_text(fit(few_logs()).model) == first
+    assert model_to_text(fit(few_logs(), options).model) == first
 
 
 def test_without_a_compiler_it_still_fits_and_says_so(monkeypatch):

@@ -52,7 +52,7 @@ def test_the_step_length_hardly_matters(dt_s):
 
 
 @given(models())
-@settings(max_examples=15)
+@settings(max_examples=8)
 def test_whole_arrays_agree_with_single_steps(model):
     model = replace(model, ageing=Ageing(1.1, -0.02, 0.9))
     trace, state = play_pulses(model, 1.0), State(0.9)

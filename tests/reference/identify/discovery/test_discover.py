@@ -28,7 +28,7 @@ def slow(*values):
     [
         (Cell(substeps=1, ocv_v=kinked_ocv_v), {"rest_s": 60}, PAPER),
         slow(Cell(trend=0.6), {"has_ocv": False, "lead_s": 0}, PAPER),
-        (Cell(law=lambda e, r, soc: 4e-5 * soc + 0.05 * r), {}, {"SOC": 4e-5, "R_LD": 0.05}),
+        slow(Cell(law=lambda e, r, soc: 4e-5 * soc + 0.05 * r), {}, {"SOC": 4e-5, "R_LD": 0.05}),
         slow(Cell(law=lambda e, r, soc: 1e-4 * e + 40 * r * r), {}, {"eta": 1e-4, "R_LD^2": 40}),
     ],
 )
@@ -61,11 +61,13 @@ def test_the_command_says_when_nothing_collapses(ldecm, tmp_path):
     assert ldecm("discover", str(tmp_path), "-o", str(tmp_path / "law.pdf")).exit_code == 2
 
 
+@pytest.mark.slow
 def test_a_slow_collapse_is_not_missed():
     cell = Cell(law=lambda eta_v, ohm, soc: 3e-5 * eta_v + 0.02 * ohm, substeps=1)
     assert discover(cell.logs((6, 7, 8), (0.9,))).finding.law.is_papers
 
 
+@pytest.mark.slow
 def test_an_empty_cell_is_no_collapse_even_with_no_slow_discharge():
     assert discover(NO_DEPLETION.logs((2, 3, 4), (0.13,), has_ocv=False)).finding is None
 

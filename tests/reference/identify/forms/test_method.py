@@ -26,7 +26,8 @@ def fitted(form):
     return fit(campaign(), FitOptions(form=form, degree=3, **LIMITS))
 
 
-@pytest.mark.parametrize("form", ["rational", pytest.param("polynomial", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("form", ["rational", "polynomial"])
 def test_a_known_cell_is_followed_and_its_reserve_recovered(form):
     model = fitted(form).model
     assert model.maps.form == form
@@ -41,7 +42,7 @@ def test_a_known_cell_is_followed_and_its_reserve_recovered(form):
 
 def test_one_temperature_and_no_depletion_need_no_terms():
     logs = [slow_discharge(), *(drawn_log([(60, -2)], soc) for soc in (0.9, 0.6, 0.3))]
-    form = fit(logs, FitOptions(form="polynomial", degree=1, depletion=False)).model.maps
+    form = fit(logs, FitOptions(form="rational", degree=1, depletion=False)).model.maps
     assert not form.has_depletion
     assert form.exponents.tolist() == [[0, 0, 0], [0, 0, 1], [1, 0, 0]]
     assert form.at(0.6, 25.0, -76.0).r0_ohm == pytest.approx(

@@ -7,9 +7,9 @@ from ldecm.reference.identify.ipopt import regularisation
 from ldecm.reference.identify.ipopt.error_cost import ErrorCost
 from ldecm.reference.identify.ipopt.joint import JointProblem
 from ldecm.reference.identify.ipopt.measured import measure
-from ldecm.reference.identify.ipopt.method import lookup_matrix
 from ldecm.reference.identify.ipopt.settings import Weights
 from ldecm.reference.identify.ipopt.shooting import RateProblem, segment_starts
+from ldecm.reference.identify.solver.fields import lookup_matrix
 from ldecm.reference.model.equations import Depletion, Parameters, State, advance
 from tests.reference.identify.ipopt.small_campaign import KNOWN, campaign
 

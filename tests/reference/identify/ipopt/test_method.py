@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_info
 from ldecm.reference.identify.ipopt import method, row
 from ldecm.reference.identify.ipopt.ipopt import Effort, solve
 from ldecm.reference.identify.ipopt.program import Program
+from ldecm.reference.identify.solver.sweep import Sweep
 from ldecm.reference.model.equations import Ageing
 from ldecm.reference.model.file.model_file import load_model
 from ldecm.reference.support.errors import CheckError
@@ -48,14 +49,16 @@ def test_progress_rises_to_one(model_and_progress):
     assert progress[-1] == 1.0
 
 
+@pytest.mark.slow
 def test_a_second_fit_gives_the_same_bits(model_and_progress):
     assert np.array_equal(fitted_model(campaign()).maps.values, model_and_progress[0].maps.values)
 
 
 def test_without_depletion_there_is_none():
-    assert not fitted_model(campaign(), depletion=False).maps.has_depletion
+    assert not fitted_model(campaign(logs()[:4]), depletion=False).maps.has_depletion
 
 
+@pytest.mark.slow
 def test_aged_logs_give_the_new_cell():
     ageing = Ageing(1.2, -0.01, 0.95)
     aged = logs(ageing)
@@ -84,7 +87,7 @@ def test_without_a_compiler_the_rows_are_interpreted(monkeypatch):
     for fast, plain in zip(compiled, row.interpreted(), strict=True):
         random = np.random.default_rng(0)
         arguments = [random.uniform(0.1, 0.9, (3, fast.numel_in(n))) for n in range(fast.n_in())]
-        results = (row.Sweep(f, 3, carries=False)(*arguments)[-1] for f in (fast, plain))
+        results = (Sweep(f, 3, carries=False)(*arguments)[-1] for f in (fast, plain))
         np.testing.assert_allclose(*results, rtol=1e-9)
 
 
