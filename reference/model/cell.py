@@ -114,8 +114,10 @@ class CellModel:
         return series_sha256(*_numbers((*parts, self.thermal, *optional)))[:16]
 
     @property
-    def aged_capacity_ah(self) -> Value:
-        return self.capacity_ah * self.ageing.capacity_factor
+    def aged_capacity_ah(self) -> float:
+        """An array, where a pack has put its groups' factors in `ageing`."""
+        capacity_ah: float = self.capacity_ah * self.ageing.capacity_factor
+        return capacity_ah
 
     @property
     def state_names(self) -> tuple[str, ...]:

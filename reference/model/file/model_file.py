@@ -117,7 +117,7 @@ def _read(text: str, source: str) -> tuple[CellModel, str | None]:
         noise=fields.record("noise", Noise),
         thermal=_thermal(fields.section("thermal")) if fields.has("thermal") else None,
         ageing=fields.record("ageing", Ageing),
-        margin=margin and _margin(margin),
+        margin=_margin(margin) if margin else None,
         origin=_origin(fields.section("fitted_on")),
         **{
             key: read(fields.section(key))

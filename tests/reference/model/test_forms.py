@@ -63,7 +63,7 @@ def test_the_model_file_keeps_a_form(model, tmp_path):
         (lambda p: p["r1_ohm"].pop("denominator"), "r1_ohm.denominator is missing"),
         (lambda p: p["r2_ohm"]["numerator"][0].pop(), "r2_ohm.numerator has the shape"),
         (lambda p: p["exponents"][1].__setitem__(0, 0.5), "whole numbers"),
-        (lambda p: p.update(exponents=3), "exponents has the shape"),
+        (lambda p: p.update(exponents=3), "exponents must be a list"),
         (lambda p: p.update(soc=[0.0, 0.5, 1.0]), "two ends"),
     ],
 )
