@@ -25,6 +25,8 @@ _OUTPUTS = ("Current [A]", "Voltage [V]", "Volume-averaged cell temperature [C]"
 # Relative and absolute tolerance, and the first step (0: the solver's choice). The first is quick;
 # the others can also restart where the electrolyte has next to no lithium left.
 SOLVER_SETTINGS = ((1e-4, 1e-5, 0.005), (1e-6, 1e-8, 0.0), (1e-5, 1e-10, 0.0))
+# Without this the solver can creep on for ever in a cell that has collapsed.
+_GIVE_UP = {"num_steps_no_progress": 500, "t_no_progress": 1e-3}
 _ELECTRODES = ("negative", "positive")
 
 
@@ -38,12 +40,15 @@ class Physics:
     thickness_scale: float | None = None
     # None: 0.15 W/K for each ampere-hour, as on a cold plate.
     cooling_w_per_k: float | None = None
+    # Multiplies the radius of both electrodes' particles.
+    particle_scale: float = 1.0
 
     def __post_init__(self) -> None:
         if self.model not in MODELS:
             raise InputError(f"the physics model must be {' or '.join(MODELS)}, not {self.model!r}")
-        if self.thickness_scale is not None and not 0.05 <= self.thickness_scale <= 10.0:
-            raise InputError(f"the thickness scale must be 0.05 to 10, not {self.thickness_scale}")
+        for name, scale in (("thickness", self.thickness_scale), ("particle", self.particle_scale)):
+            if scale is not None and not 0.05 <= scale <= 10.0:
+                raise InputError(f"the {name} scale must be 0.05 to 10, not {scale}")
         if self.cooling_w_per_k is not None and not 0.0 <= self.cooling_w_per_k < math.inf:
             raise InputError(f"the cooling must be 0 W/K or more, not {self.cooling_w_per_k}")
 
@@ -179,7 +184,7 @@ class SimulatedCell:
         simulation.build()
         self._solvers = []
         for rtol, atol, first_step_s in SOLVER_SETTINGS:
-            settings = {"dt_init": first_step_s, "silence_sundials_errors": True}
+            settings = {"dt_init": first_step_s, "silence_sundials_errors": True, **_GIVE_UP}
             solver = pybamm.IDAKLUSolver(
                 rtol, atol, options=settings, output_variables=list(_OUTPUTS)
             )
@@ -232,4 +237,5 @@ def _named_values(pybamm: Any, physics: Physics) -> Any:
     usual = _DEFAULT_SET_THICKNESS if name == DEFAULT_PARAMETER_SET else 1.0
     for electrode in _ELECTRODES:
         values[f"{electrode.title()} electrode thickness [m]"] *= physics.thickness_scale or usual
+        values[f"{electrode.title()} particle radius [m]"] *= physics.particle_scale
     return values
