@@ -10,6 +10,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from scipy.special import bdtr, betaincinv
+
 from ldecm.reference.assess.scores.flight_score import FlightScore
 from ldecm.reference.model.cell import Margin
 from ldecm.reference.support.errors import InputError
@@ -60,9 +62,7 @@ def calibrate_margin(
     check_flight_count(count, frequency, confidence)
     pairs = zip(predicted_s, true_s, strict=True)
     shares = sorted((guess_s - truth_s) / (guess_s + _OFFSET_S) for guess_s, truth_s in pairs)
-    rank = count
-    while rank > 1 and _at_least(rank - 1, count, frequency) <= 1.0 - confidence:
-        rank -= 1
+    rank = next((k for k in range(1, count) if bdtr(k - 1, count, frequency) >= confidence), count)
     # Rounded up, so that the flight which sets the margin is itself covered.
     steps = max(math.floor(shares[rank - 1] / _FRACTION_STEP) + 1, 0)
     fraction = round(steps * _FRACTION_STEP, 6)
@@ -74,12 +74,11 @@ def check_margin(margin: Margin, scores: Sequence[FlightScore]) -> MarginCheck:
     safe_s = [margin.conservative_s(reserve_s) for reserve_s in best_s]
     errors_s = [s - score.flight.reserve_s for s, score in zip(safe_s, scores, strict=True)]
     count, conservative = len(scores), sum(error_s <= 0.0 for error_s in errors_s)
-    chance_of_so_few = 1.0 - _at_least(conservative + 1, count, margin.frequency)
     return MarginCheck(
         flights=count,
         conservative=conservative,
         proven_frequency=_proven_frequency(conservative, count, margin.confidence),
-        holds=chance_of_so_few > 1.0 - margin.confidence,
+        holds=bool(bdtr(conservative, count, margin.frequency) > 1.0 - margin.confidence),
         mean_taken_off_s=(sum(best_s) - sum(safe_s)) / count,
         highest_error_s=max(errors_s),
     )
@@ -102,27 +101,8 @@ def describe_check(check: MarginCheck) -> str:
     )
 
 
-def _at_least(successes: int, trials: int, chance: float) -> float:
-    """P(Binomial(trials, chance) >= successes)."""
-    if not 0.0 < chance < 1.0:
-        return float(successes <= trials * chance)
-    return math.fsum(
-        math.exp(
-            math.lgamma(trials + 1)
-            - math.lgamma(k + 1)
-            - math.lgamma(trials - k + 1)
-            + k * math.log(chance)
-            + (trials - k) * math.log1p(-chance)
-        )
-        for k in range(successes, trials + 1)
-    )
-
-
 def _proven_frequency(successes: int, trials: int, confidence: float) -> float:
     """The one-sided Clopper-Pearson bound."""
-    low, high = 0.0, 1.0
-    for _ in range(40):
-        middle = (low + high) / 2.0
-        is_ruled_out = _at_least(successes, trials, middle) < 1.0 - confidence
-        low, high = (middle, high) if is_ruled_out else (low, middle)
-    return low
+    if not successes:
+        return 0.0
+    return float(betaincinv(successes, trials - successes + 1, 1.0 - confidence))

@@ -5,7 +5,7 @@ import numpy as np
 from ldecm.reference.lab.schedule import Ratings
 from ldecm.reference.model.cell import CellModel, Limits, Noise
 from ldecm.reference.model.coverage import Coverage
-from ldecm.reference.model.equations import Depletion, Parameters
+from ldecm.reference.model.description import Depletion, Parameters
 from ldecm.reference.model.maps import OpenCircuit, Tables
 from ldecm.reference.model.thermal import Thermal
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.equations import Parameters
+from ldecm.reference.model.description import Parameters
 from ldecm.reference.model.grid import interpolate
 
 # In this order: the logarithms of the eight parameters; volts of OCV and of reversible heat; and

@@ -14,7 +14,8 @@ from ldecm.reference.lab.schedule import Step
 from ldecm.reference.model import equations, stepper
 from ldecm.reference.model.arithmetic import ARRAYS, Array
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.equations import SECONDS_PER_HOUR, Parameters, State
+from ldecm.reference.model.description import Parameters, State
+from ldecm.reference.model.equations import SECONDS_PER_HOUR
 from ldecm.reference.model.predict.reserve import cell_headroom
 
 _STATES = len(State._fields) + 1
@@ -97,8 +98,8 @@ def reserve_slopes_s(model: CellModel, prior: Prior, path: Path) -> Array:
 
     cell_c, last = path.inputs[_TEMPERATURE], len(path.dt_s) - 1
     falling_v, rising_k = path.voltage_v[-2] - path.voltage_v[-1], cell_c[-1] - cell_c[-2]
-    room_v, room_k = path.voltage_v[-1] - model.limits.v_min_v, model.limits.t_max_c - cell_c[-1]
-    is_hot = rising_k > 0.0 and room_k * falling_v < room_v * rising_k
+    left_v, left_k = path.voltage_v[-1] - model.limits.v_min_v, model.limits.t_max_c - cell_c[-1]
+    is_hot = rising_k > 0.0 and left_k * falling_v < left_v * rising_k
     reading, change = (_TEMPERATURE, -rising_k) if is_hot else (_VOLTAGE, max(falling_v, 1e-4))
     per_weight = prior.per_weight(_carry_back(slopes, [(last, reading)]), path.points)
     return np.asarray(per_weight[0] * path.dt_s[-2] / change)
@@ -123,7 +124,8 @@ def _step(model: CellModel, inputs: Array, path: Path) -> Array:
     p = Parameters(*(np.array(model.parameters(x.soc, cell_c, current_a)) * np.exp(logarithms)))
     capacity_ah = model.aged_capacity_ah * np.exp(capacity)
     after = equations.advance(x, p, model.depletion, capacity_ah, current_a, path.dt_s, ARRAYS)
-    voltage_v = equations.terminal_voltage_v(x, p, model.ocv.at(x.soc, cell_c) + ocv_v, current_a)
+    open_v = model.open_circuit_v(x, cell_c) + ocv_v
+    voltage_v = equations.terminal_voltage_v(x, p, open_v, current_a)
     if thermal := model.thermal:
         cell_c = equations.advance_temperature_c(
             cell_c,

@@ -71,8 +71,8 @@ def _hold_power(
     if now is None:
         return 0.0, "power"
     path.append((began_s, now))
-    room = battery.headroom(now)
-    for limit, distance in zip(LIMITS, room, strict=True):
+    headroom = battery.headroom(now)
+    for limit, distance in zip(LIMITS, headroom, strict=True):
         if distance <= 0.0:
             return 0.0, limit
 
@@ -88,16 +88,16 @@ def _hold_power(
                 return held_s, "power"
             ceiling_s = dt_s / 2.0
             continue
-        room_after = battery.headroom(end)
+        next_headroom = battery.headroom(end)
         crossings = [
             (before / (before - after), limit)
-            for limit, before, after in zip(LIMITS, room, room_after, strict=True)
+            for limit, before, after in zip(LIMITS, headroom, next_headroom, strict=True)
             if after <= 0.0
         ]
         if crossings:
             share, limit = min(crossings)
             return held_s + share * dt_s, limit
-        now, room, ceiling_s = end, room_after, 2.0 * ceiling_s
+        now, headroom, ceiling_s = end, next_headroom, 2.0 * ceiling_s
         held_s = duration_s if dt_s == duration_s - held_s else held_s + dt_s
         path.append((began_s + held_s, now))
     return duration_s, None

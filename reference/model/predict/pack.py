@@ -9,7 +9,12 @@ from ldecm.reference.model import stepper
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import SECONDS_PER_HOUR, Ageing, State
 from ldecm.reference.model.predict.flight import LIMITS, Flown, fly
-from ldecm.reference.model.predict.reserve import cell_headroom, describe_outside
+from ldecm.reference.model.predict.reserve import (
+    accepted_current_a,
+    cell_headroom,
+    describe_outside,
+    with_current,
+)
 
 
 class GroupStart(NamedTuple):
@@ -70,11 +75,15 @@ class PackBattery:
         current_a = stepper.solve_current_a(source_v, resistance_ohm, power_w / self._cells)
         if current_a is None:
             return None
-        return Moment(power_w, [source.loaded(current_a) for source in sources])
+        cells = [source.loaded(current_a) for source in sources]
+        if power_w > 0.0:
+            current_a = float(min(map(accepted_current_a, self._models, cells)))
+            cells = [with_current(cell, current_a) for cell in cells]
+        return Moment(power_w, cells)
 
     def headroom(self, moment: Moment) -> tuple[float, ...]:
-        rooms = (cell_headroom(self._model, cell) for cell in moment.cells)
-        return tuple(min(distances) for distances in zip(*rooms, strict=True))
+        headrooms = (cell_headroom(self._model, cell) for cell in moment.cells)
+        return tuple(min(distances) for distances in zip(*headrooms, strict=True))
 
     def soc_rate_per_s(self, moment: Moment) -> float:
         least_ah = min(model.aged_capacity_ah for model in self._models)
@@ -90,8 +99,10 @@ class PackBattery:
             return None
         last_s, last = flown.path[-1]
         end = self.after(last, last, flown.limit_time_s - last_s, last.power_w) or last
-        rooms = [cell_headroom(self._model, cell)[LIMITS.index(flown.limit)] for cell in end.cells]
-        return self._first_groups[rooms.index(min(rooms))]
+        headrooms = [
+            cell_headroom(self._model, cell)[LIMITS.index(flown.limit)] for cell in end.cells
+        ]
+        return self._first_groups[headrooms.index(min(headrooms))]
 
     def outside_data(self, *flights: Flown[Moment]) -> tuple[str, ...]:
         moments = (moment for flown in flights for _, moment in flown.path)

@@ -7,9 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldecm.reference.model import stepper
+from ldecm.reference.model.arithmetic import Value
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.equations import SECONDS_PER_HOUR, State
+from ldecm.reference.model.description import State
+from ldecm.reference.model.equations import SECONDS_PER_HOUR
 from ldecm.reference.model.predict.flight import Flown, Limit, Moment, fly
+
+# The time constant with which a planned charge comes up to full.
+_TOP_UP_S = 30.0
 
 
 @dataclass(frozen=True)
@@ -39,13 +44,35 @@ class _Cell:
         cell_c = stepper.next_temperature_c(
             self.model, start.temperature_c, self.ambient_c, held, dt_s
         )
-        return stepper.at_power(self.model, state, cell_c, power_w)
+        moment = stepper.at_power(self.model, state, cell_c, power_w)
+        if moment is None or power_w <= 0.0:
+            return moment
+        return with_current(moment, float(accepted_current_a(self.model, moment)))
 
     def headroom(self, moment: stepper.Operating) -> tuple[float, ...]:
         return cell_headroom(self.model, moment)
 
     def soc_rate_per_s(self, moment: stepper.Operating) -> float:
         return moment.current_a / (SECONDS_PER_HOUR * self.model.aged_capacity_ah)
+
+
+def accepted_current_a(model: CellModel, asked: stepper.Operating) -> Value:
+    """What a charger gives of a planned charge: it tapers at the upper voltage, and stops at full.
+
+    V1 is taken as settled, so that the taper is as slow as V2 and long steps can follow it.
+    """
+    x, p = asked.state, asked.parameters
+    below_v = model.ocv.voltage_v.max() - model.open_circuit_v(x, asked.temperature_c) - x.v2_v
+    to_full_a = (1.0 - x.soc) * SECONDS_PER_HOUR * model.aged_capacity_ah / _TOP_UP_S
+    tapered_a = np.minimum(below_v / (p.r0_ohm + p.r1_ohm + x.r_ld_ohm), to_full_a)
+    return np.clip(tapered_a, 0.0, asked.current_a)
+
+
+def with_current(moment: stepper.Operating, current_a: float) -> stepper.Operating:
+    """The same moment and parameters, with another current."""
+    ohm = moment.parameters.r0_ohm + moment.state.r_ld_ohm
+    voltage_v = moment.voltage_v + (current_a - moment.current_a) * ohm
+    return moment._replace(current_a=current_a, voltage_v=voltage_v)
 
 
 def cell_headroom(model: CellModel, moment: stepper.Operating) -> tuple[float, ...]:

@@ -71,6 +71,7 @@ def test_the_ranking_holds_every_test_once_and_cruise_early():
     assert {"discharge_15degC_1C", "discharge_45degC_1C"} <= {test.name for test in ranked[:12]}
 
 
+@pytest.mark.slow
 def test_a_budget_is_kept_and_filled(ldecm, tmp_path):
     save_model(known_model(heats=False), tmp_path / "cell.json")
     flags = ("--model", tmp_path / "cell.json", "--temperatures", 25, "--cells", 2, "--json")

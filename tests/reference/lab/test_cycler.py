@@ -49,6 +49,7 @@ def test_the_cell_has_the_capacity_and_window_of_the_schedule(log_of):
     assert np.all(np.diff(log.time_s) > 0.0)
 
 
+@pytest.mark.slow
 def test_the_default_cell_depletes_and_its_interrupts_show_it(log_of):
     log = log_of(TESTS["pulse_15degC_soc0.82_8C"])
     edges = np.flatnonzero(np.abs(np.diff(log.current_a) - 1.0) < 0.05)

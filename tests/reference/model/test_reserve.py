@@ -5,7 +5,8 @@ import pytest
 
 from ldecm.reference.model.cell import Limits, Margin
 from ldecm.reference.model.equations import Ageing, State
-from ldecm.reference.model.predict.reserve import predict_reserve
+from ldecm.reference.model.predict.pack import GroupStart, PackBattery
+from ldecm.reference.model.predict.reserve import fly_cell, predict_reserve
 from ldecm.reference.model.simulation import play
 from ldecm.reference.support.errors import InputError
 from tests.models import known_model
@@ -54,9 +55,26 @@ def test_a_plan_that_meets_a_limit_leaves_no_reserve():
     assert 100 < result.limit_time_s < 3000
 
 
+@pytest.mark.parametrize(("duration_s", "power_w"), [(3600.0, 150.0), (1e5, 900.0)])
+def test_a_planned_charge_tapers_and_stops_at_full(duration_s, power_w):
+    model, plan = replace(MODEL, thermal=None), [(38.0, -540.0), (duration_s, power_w)]
+    flown = fly_cell(model, State(0.9), plan, -700.0, 25.0, 25.0)
+    assert 0.995 < max(moment.state.soc for _, moment in flown.path) <= 1.0
+    assert max(moment.voltage_v for _, moment in flown.path) < model.ocv.voltage_v.max() + 0.03
+    full_s = predict_reserve(model, State(1.0), [], -700.0, 25.0, 25.0).reserve_s
+    assert full_s - 2.0 < flown.reserve_s < full_s + 0.01
+
+
+def test_the_fullest_group_ends_the_charge_of_a_pack():
+    groups = [GroupStart(State(soc), 25.0, Ageing()) for soc in (0.9, 0.6)]
+    flown = PackBattery(MODEL, groups, 1, 0.0, 25.0).fly([(3600.0, 300.0)], -1400.0)
+    highest = np.max([[cell.state.soc for cell in moment.cells] for _, moment in flown.path], 0)
+    assert highest == pytest.approx([1.0, 0.7], abs=0.005)
+
+
 def test_extreme_inputs_end():
     assert reserve(power_w=-1e9).limit == "power"
-    assert reserve(power_w=-1e-6).reserve_s > 1e10
+    assert reserve(power_w=-1e-6, step_s=10.0).reserve_s > 1e10
     assert reserve(plan=[(3.2e7, 0.0)]).reserve_s == pytest.approx(reserve(plan=[]).reserve_s)
 
 
