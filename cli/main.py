@@ -6,6 +6,7 @@ try:
     import pkgutil
     import signal
     import sys
+    import warnings
 
     import click
 
@@ -35,7 +36,9 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> None:
         try:
-            super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda text, *_, **__: click.echo(f"note: {text}", err=True)
+                super().invoke(ctx)
         except (InputError, CheckError) as error:
             click.echo(f"error: {error}", err=True)
             ctx.exit(_EXIT_BAD_INPUT if isinstance(error, InputError) else _EXIT_CHECK_FAILED)

@@ -28,10 +28,7 @@ STARTS_C = [25.0, 30.0, 62.0, 25.0, -10.0]
 
 @pytest.fixture
 def no_compiler(monkeypatch):
-    def missing():
-        raise InputError("none")
-
-    monkeypatch.setattr(batch, "host_compiler", missing)
+    monkeypatch.setenv("CC", "no-such-compiler")
 
 
 def check_against_the_reference(tolerance_s):
