@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 _Command = Callable[..., None]
+_Flag = tuple[str, dict[str, Any]]
 
 
 def _pairs(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
@@ -16,68 +17,41 @@ def _pairs(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dic
     return dict(text.split("=", 1) for text in texts)
 
 
-def _common_flags(column_example: str, unit_example: str) -> dict[str, tuple[str, dict[str, Any]]]:
+def _flag(name: str, kind: Any, words: str, metavar: str | None = None) -> _Flag:
+    """`kind` is a type, or the words to choose from."""
+    special = {bool: {"is_flag": True}, dict: {"multiple": True, "callback": _pairs}}
+    typed = {"type": click.Choice(kind) if isinstance(kind, tuple) else kind}
+    return name, {**special.get(kind, typed), "help": words, "metavar": metavar}
+
+
+def _common_flags(column: str, unit: str) -> dict[str, _Flag]:
     """By the field of `ReadOptions` that each one sets."""
-    pairs = {"multiple": True, "callback": _pairs}
-    signs = click.Choice(["discharge-negative", "discharge-positive"])
+    signs = ("discharge-negative", "discharge-positive")
     return {
-        "columns": (
-            "--column",
-            {
-                **pairs,
-                "metavar": "QUANTITY=NAME",
-                "help": f"A column by header or number, as in {column_example}.",
-            },
-        ),
-        "units": (
-            "--unit",
-            {
-                **pairs,
-                "metavar": "QUANTITY=UNIT",
-                "help": f"A column's unit, as in {unit_example}.",
-            },
-        ),
-        "sign": ("--sign", {"type": signs, "help": "The sign that the file gives a discharge."}),
-        "decimal": (
-            "--decimal",
-            {"type": click.Choice(["point", "comma"]), "help": "The file's decimal mark."},
-        ),
-        "sheet": ("--sheet", {"metavar": "NAME", "help": "The sheet or MATLAB struct to read."}),
-        "toml": (
-            "--read-options",
-            {"metavar": "FILE.toml", "help": "These reading flags, from a file."},
-        ),
+        "columns": _flag("column", dict, f"By header or number, as in {column}.", "QUANTITY=NAME"),
+        "units": _flag("unit", dict, f"A column's unit, as in {unit}.", "QUANTITY=UNIT"),
+        "sign": _flag("sign", signs, "The sign that the file gives a discharge."),
+        "decimal": _flag("decimal", ("point", "comma"), "The file's decimal mark."),
+        "sheet": _flag("sheet", str, "The sheet or MATLAB struct to read.", "NAME"),
+        "toml": _flag("read-options", str, "These reading flags, from a file.", "FILE.toml"),
     }
 
 
-_LOG_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
-    "start_soc": (
-        "--log-soc",
-        {"type": float, "metavar": "X", "help": "The SOC at which a log starts."},
+_LOG_FLAGS = {
+    "battery": _flag("battery", int, "Which of a log's batteries to read.", "N"),
+    "start_soc": _flag("log-soc", float, "The SOC at which a log starts.", "X"),
+    "missing_temperature_c": _flag(
+        "missing-temperature", float, "The cell temperature for logs that have none.", "C"
     ),
-    "missing_temperature_c": (
-        "--missing-temperature",
-        {"type": float, "metavar": "C", "help": "The cell temperature for logs that have none."},
+    "clock_jumps": _flag(
+        "clock-jumps", ("close", "keep"), "Close up jumps in time, or keep those ahead as gaps."
     ),
-    "clock_jumps": (
-        "--clock-jumps",
-        {
-            "type": click.Choice(["close", "keep"]),
-            "help": "Close up unexplained jumps in time, or keep those ahead as gaps.",
-        },
-    ),
-    "drop_bad_rows": (
-        "--drop-bad-rows",
-        {"is_flag": True, "help": "Leave out rows that are cut off, not numbers or out of order."},
-    ),
-    "skip_damaged": (
-        "--skip-damaged",
-        {"is_flag": True, "help": "Go on without logs that cannot be read."},
-    ),
+    "drop_bad_rows": _flag("drop-bad-rows", bool, "Leave out rows that are damaged or misplaced."),
+    "skip_damaged": _flag("skip-damaged", bool, "Go on without logs that cannot be read."),
 }
 
 
-def _with_flags(function: _Command, flags: dict[str, tuple[str, dict[str, Any]]]) -> _Command:
+def _with_flags(function: _Command, flags: dict[str, _Flag]) -> _Command:
     @functools.wraps(function)
     def with_read_options(*arguments: Any, **keywords: Any) -> None:
         from ldecm.reference.logs.options import load_options
@@ -85,15 +59,13 @@ def _with_flags(function: _Command, flags: dict[str, tuple[str, dict[str, Any]]]
         values = {field: keywords.pop(f"read_{field}") for field in flags}
         path = values.pop("toml")
         given = {
-            field: value
-            for field, value in values.items()
-            if value is not None and value is not False
+            k: value for k, value in values.items() if value is not None and value is not False
         }
         function(*arguments, read_options=load_options(path, given), **keywords)
 
     command: _Command = with_read_options
     for field, (flag, settings) in reversed(flags.items()):
-        command = click.option(flag, f"read_{field}", **settings)(command)
+        command = click.option(f"--{flag}", f"read_{field}", **settings)(command)
     return command
 
 

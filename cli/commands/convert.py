@@ -16,13 +16,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("file")
-@click.option(
-    "-o",
-    "--output",
-    required=True,
-    metavar="OUT.bdf.csv",
-    help="The file to write; .parquet and .gz work too.",
-)
+@click.option("-o", "--output", required=True, metavar="OUT.bdf.csv", help="Or .parquet, or .gz.")
 @force_option
 @log_options
 def command(file: str, output: str, force: bool, read_options: "ReadOptions") -> None:

@@ -43,9 +43,7 @@ def command(file: str, as_json: bool, read_options: "ReadOptions") -> None:
 
 def _summary(log: "Log") -> dict[str, object]:
     # A constant ambient temperature is the chamber's setting.
-    is_ambient_measured = log.ambient_c is not None and bool(
-        log.ambient_c.min() < log.ambient_c.max()
-    )
+    is_ambient_measured = log.ambient_c is not None and bool(log.ambient_c.std() > 1e-9)
     return {
         "format": log.format,
         "rows": len(log.time_s),

@@ -20,13 +20,16 @@ _DOCUMENT_SUFFIXES = {
     ".png", ".jpg", ".jpeg", ".svg", ".doc", ".docx", ".ppt", ".pptx", ".db", ".ini", ".lock",
 }  # fmt: skip
 _HIDDEN = (".", "~$", "__MACOSX")
-_SKIP_HINT = "--skip-damaged goes on without this file"
+_SKIP_HINT = "; --skip-damaged goes on without this file"
 
 
 def read_logs(
-    paths: Iterable[StrPath], options: ReadOptions | None, progress: Callable[[float], None] | None
+    paths: StrPath | Iterable[StrPath],
+    options: ReadOptions | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> LogSet:
-    given = [Path(path) for path in paths]
+    """Reads files and whole folders, passing over other files and second copies of a log."""
+    given = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     files = [file for path in given for file in _walk(path, set())]
     named = set(given)
     alike: dict[tuple[float, ...], list[Log]] = {}
@@ -84,9 +87,7 @@ def _read(file: Path, options: ReadOptions | None, is_named: bool, is_alone: boo
                 return f"not a log: {reason.partition('; name the columns')[0]}"
         if options_for(file, options).skip_damaged and not (is_named and not os.path.lexists(file)):
             return f"damaged: {reason}"
-        raise InputError(
-            f"{error}; {_SKIP_HINT}" if os.path.lexists(file) else str(error)
-        ) from None
+        raise InputError(f"{error}{_SKIP_HINT * os.path.lexists(file)}") from None
 
 
 def _fingerprint(log: Log) -> tuple[float, ...]:

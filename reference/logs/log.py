@@ -6,18 +6,43 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ldecm.reference.support.errors import InputError
+
 Series = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class _Sampled:
+    """Takes each series as any sequence, such as a list or a column of pandas or polars."""
+
+    source: str
+    time_s: Series
+
+    def __post_init__(self) -> None:
+        for name, given in vars(self).items():
+            if given is None or name in ("source", "start_soc", "format", "notes"):
+                continue
+            try:
+                series = np.asarray(given)
+                if series.dtype.kind in "mM":
+                    series = (series - series[0]) / np.timedelta64(1, "s")
+                series = series.astype(np.float64, copy=False)
+            except (TypeError, ValueError, IndexError):
+                raise InputError(f"{self.source}: {name} is no series of numbers") from None
+            if series.ndim != 1 or series.shape != np.shape(self.time_s):
+                raise InputError(f"{self.source}: {name} needs one value for each time")
+            object.__setattr__(self, name, series)
+
+
+@dataclass(frozen=True, eq=False)
+class Log(_Sampled):
     """One test. Series are finite and of one length, and time never falls.
 
     Current is negative on discharge.
     """
 
-    source: str
-    time_s: Series
     current_a: Series
     voltage_v: Series
     temperature_c: Series | None = None
@@ -32,11 +57,9 @@ class Log:
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class Profile(_Sampled):
     """A load to play. Exactly one of current and power is set."""
 
-    source: str
-    time_s: Series
     current_a: Series | None = None
     power_w: Series | None = None
     temperature_c: Series | None = None

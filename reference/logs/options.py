@@ -3,7 +3,7 @@
 import math
 import tomllib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import PurePath
 from typing import Any
@@ -15,22 +15,17 @@ from ldecm.reference.support.files import StrPath, read_text
 
 DISCHARGE_NEGATIVE = "discharge-negative"
 DISCHARGE_POSITIVE = "discharge-positive"
+SIGN_HINT = f"settle it with --sign {DISCHARGE_NEGATIVE} or --sign {DISCHARGE_POSITIVE}"
 
-_DIMENSIONS = {
-    "time": "time",
-    "current": "current",
-    "voltage": "voltage",
-    "power": "power",
-    "temperature": "temperature",
-    "ambient": "temperature",
-    "duration": "time",
-}
+_DIMENSIONS = {name: name for name in ("time", "current", "voltage", "power", "temperature")}
+_DIMENSIONS |= {"ambient": "temperature", "duration": "time"}
+_UNITLESS = ("state", "step", "phase", "battery")
 _CHOICES = {
     "sign": (DISCHARGE_NEGATIVE, DISCHARGE_POSITIVE),
     "decimal": ("point", "comma"),
     "clock_jumps": ("close", "keep"),
 }
-_RANGES = {"start_soc": (0.0, 1.0), "missing_temperature_c": (-80.0, 150.0)}
+_RANGES = {"start_soc": (0.0, 1.0), "missing_temperature_c": (-80.0, 150.0), "battery": (0, 255)}
 
 
 @dataclass(frozen=True)
@@ -48,8 +43,10 @@ class ReadOptions:
     missing_temperature_c: float | None = None
     drop_bad_rows: bool = False
     skip_damaged: bool = False
-    # File name pattern: the fields above that differ for the files that match.
+    # File name pattern: the other fields that differ for the files that match.
     files: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    # Of several in one log, by the number that the log gives it.
+    battery: int | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -63,13 +60,23 @@ class ReadOptions:
         for name in ("drop_bad_rows", "skip_damaged"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false")
-        object.__setattr__(self, "columns", _by_quantity(self.columns, "state", "step", "phase"))
+        object.__setattr__(self, "columns", _by_quantity(self.columns, *_UNITLESS))
         spelled = _by_quantity(self.units).items()
         object.__setattr__(self, "units", {key: _unit(key, text) for key, text in spelled})
         for pattern, changes in _table(self.files).items():
             if not pattern.strip("./"):
                 raise InputError(f"{pattern!r} is no file name pattern")
             _changed(replace(self, files={}), changes)
+
+    def one_battery(self, source: str, numbers: Sequence[float]) -> tuple[float, list[str]]:
+        """The battery to read among those of a log, with a note if nobody chose it."""
+        shown = ", ".join(f"{number:g}" for number in numbers[:16])
+        if self.battery is not None and self.battery not in numbers:
+            raise InputError(f"{source}: has no battery {self.battery:g}, only {shown}")
+        if self.battery is not None:
+            return self.battery, []
+        note = f"of the batteries {shown}, only {numbers[0]:g} is read; --battery N chooses"
+        return numbers[0], [note] * (len(numbers) > 1)
 
 
 def options_for(path: StrPath, options: ReadOptions | None) -> ReadOptions:
@@ -127,8 +134,8 @@ def _by_quantity(table: Mapping[str, str], *others: str) -> dict[str, str]:
 
 def _unit(quantity: str, text: str) -> str:
     dimension = _DIMENSIONS[quantity]
-    unit = units.parse(dimension, text)
-    if unit is None or text == "MW":
+    unit = units.parse(dimension, text) or text
+    if unit not in units.names(dimension):
         choices = ", ".join(units.names(dimension))
         raise InputError(f"{text!r} is no unit of {quantity}; choose from {choices}")
     return unit

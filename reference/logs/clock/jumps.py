@@ -5,12 +5,31 @@ import numpy as np
 from ldecm.reference.logs.clock.state import HOUR_S, Clock, around
 from ldecm.reference.logs.clock.time_scale import resolution_s
 from ldecm.reference.logs.columns.cell_values import TimeKind
-from ldecm.reference.logs.formats.table import Indices, Mask
-from ldecm.reference.logs.log import Series
+from ldecm.reference.logs.log import Indices, Mask, Series
 from ldecm.reference.logs.signals import sampling, units
 
 _ROWS_OF_PROOF = 10
 _SLOPE_ROWS = 30
+
+
+def refuse_separate_tests(clock: Clock) -> None:
+    """A clock that starts again, on a cell that is back at its start and sinks as it did before."""
+    falls, voltage_v = clock.falls, clock.voltage_v
+    if voltage_v is None or clock.column.role != "time" or not len(falls):
+        return
+    first_v = voltage_v[falls + 1]
+    is_new = (
+        (np.abs(first_v / voltage_v[0] - 1) < 0.02)
+        & (np.maximum(voltage_v[falls], np.minimum.reduceat(voltage_v, falls + 1)) < 0.9 * first_v)
+        & (np.abs(clock.load[falls + 1] - clock.load[0]) < 0.1 * sampling.peak(clock.load))
+    )
+    for fall in falls[is_new][:1]:
+        raise clock.records.error(
+            f"time starts again while the voltage leaps from {voltage_v[fall]:.3g} to "
+            f"{voltage_v[fall + 1]:.3g} V: these are separate tests, each with its own clock, and "
+            "are not joined; give each a file of its own",
+            fall + 1,
+        )
 
 
 def follow_other_clocks(clock: Clock) -> None:
@@ -41,8 +60,7 @@ def _by_step_clock_s(clock: Clock, intervals: Indices) -> Series:
     column = next((c for c in clock.layout.having("step_time") if c != clock.column), None)
     if column is None:
         return unknown
-    clock.records.fetch([column])
-    step_s, kind = clock.records.values[column], clock.records.kinds.get(column)
+    step_s, kind = clock.records.fetch(column), clock.records.kinds.get(column)
     if kind is TimeKind.NUMBER and column.unit in units.names("time"):
         step_s = units.to_base(step_s, "time", column.unit)
     elif kind is not TimeKind.SECONDS:
@@ -97,7 +115,7 @@ def _less_whole_hours(clock: Clock, intervals: Indices) -> tuple[Mask, Series]:
     return fits, np.where(fits, rest_s, local_s)
 
 
-def close_leaps(clock: Clock, is_log: bool) -> None:
+def close_leaps(clock: Clock) -> None:
     """Under load, a voltage that has not moved shows that no time passed."""
     gaps = clock.gaps
     if not len(gaps) or clock.voltage_v is None or clock.stamps_s is not None or len(clock.falls):
@@ -113,7 +131,7 @@ def close_leaps(clock: Clock, is_log: bool) -> None:
     )
     what = "the clock jumps ahead while the voltage stands still, and was closed up"
     clock.resize(gaps[leaps], lengths_s[leaps], what)
-    if is_log and not clock.layout.having("counter", "charged"):
+    if clock.records.is_log and not clock.layout.having("counter", "charged"):
         _refuse_large_charge(clock, gaps[is_still & is_loaded & ~leaps])
 
 

@@ -4,21 +4,20 @@ import numpy as np
 
 from ldecm.reference.logs.clock import jumps, steps
 from ldecm.reference.logs.clock.state import Clock, falls_and_gaps
-from ldecm.reference.logs.columns.labels import Column
 from ldecm.reference.logs.columns.records import Records
 
 
-def repair_clock(
-    records: Records, time: Column, load: Column, voltage: Column | None, is_log: bool
-) -> None:
+def repair_clock(records: Records) -> None:
     """Leaves a time in `records` that never falls."""
-    falls, gaps = falls_and_gaps(records.values[time])
+    falls, gaps = falls_and_gaps(records.time)
     # The rows of a load that someone typed may lie as far apart as they like.
-    is_measured = voltage is not None or records.table.layout.family.is_cycler
-    if not (len(falls) or (len(gaps) and is_measured) or time.role == "step_time"):
+    is_measured = records.voltage is not None or records.family.is_cycler
+    if not (len(falls) or (len(gaps) and is_measured) or records.time_column.role == "step_time"):
         return
-    clock = Clock(records, time, load, voltage)
+    clock = Clock(records)
     steps.fill_false_zeros(clock)
+    if records.options.clock_jumps != "close":
+        jumps.refuse_separate_tests(clock)
     steps.hold_through_jitter(clock)
     steps.join_steps(clock)
     jumps.follow_other_clocks(clock)
@@ -28,7 +27,7 @@ def repair_clock(
         clock.resize(rows, clock.local_interval_s(rows), "the clock jumps and was closed up")
         return
     if records.options.clock_jumps is None:
-        jumps.close_leaps(clock, is_log)
+        jumps.close_leaps(clock)
     if len(clock.falls):
         _drop_rows_out_of_order(clock)
     if is_measured and len(gaps := clock.gaps):

@@ -8,11 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ldecm.reference.logs.clock.time_scale import wall_clock_s
-from ldecm.reference.logs.columns.labels import Column
 from ldecm.reference.logs.columns.records import Records
 from ldecm.reference.logs.columns.sorting import counted
-from ldecm.reference.logs.formats.table import Indices, Mask
-from ldecm.reference.logs.log import Series
+from ldecm.reference.logs.log import Indices, Mask, Series
 from ldecm.reference.logs.signals import sampling
 
 HOUR_S = 3600.0
@@ -45,19 +43,14 @@ def around(series: Series, intervals: Indices) -> Series:
 
 
 class Clock:
-    def __init__(
-        self, records: Records, time: Column, load: Column, voltage: Column | None
-    ) -> None:
-        self.records = records
-        self.layout = records.table.layout
-        self.column = time
-        self.load = records.values[load]
-        self.voltage_v = None if voltage is None else records.values[voltage]
+    def __init__(self, records: Records) -> None:
+        self.records, self.layout, self.column = records, records.layout, records.time_column
+        self.load, self.voltage_v = records.load, records.voltage
         self.usual_s = sampling.usual_interval(self.time_s)
 
     @property
     def time_s(self) -> Series:
-        return self.records.values[self.column]
+        return self.records.time
 
     @property
     def falls(self) -> Indices:
@@ -70,9 +63,7 @@ class Clock:
     @cached_property
     def step_starts(self) -> Mask | None:
         """For each interval, whether a step begins at its end."""
-        columns = self.layout.having("step")
-        self.records.fetch(columns)
-        for steps in (self.records.values[column] for column in columns):
+        for steps in map(self.records.fetch, self.layout.having("step")):
             if np.isfinite(steps).all() and np.ptp(steps):
                 return np.not_equal(steps[1:], steps[:-1])
         # In a nested export, a summary row stands before each step.
@@ -98,7 +89,10 @@ class Clock:
         if self.voltage_v is None:
             return np.zeros(len(intervals), bool)
         change_v = np.abs(self.voltage_v[intervals + 1] - self.voltage_v[intervals])
-        usual_v = np.sort(np.abs(around(self.voltage_v, intervals)), axis=1)[:, -2]
+        # A neighbour's larger step of load is no measure for this interval.
+        step = np.abs(self.load[intervals + 1] - self.load[intervals])[:, None]
+        is_alike = np.abs(around(self.load, intervals)) <= step + 0.2 * sampling.peak(self.load)
+        usual_v = np.sort(np.abs(around(self.voltage_v, intervals)) * is_alike, axis=1)[:, -2]
         runs_on: Mask = change_v <= 2 * usual_v + 1e-3
         return runs_on
 
@@ -108,7 +102,7 @@ class Clock:
             self.records.notes.append(f"{what} ({where}{self.records.place(intervals[0] + 1)})")
 
     def replace(self, time_s: Series, intervals: Indices, what: str) -> None:
-        self.records.values[self.column] = time_s
+        self.records.time = time_s
         self.note(intervals, what)
 
     def resize(self, intervals: Indices, lengths_s: Series, what: str) -> None:

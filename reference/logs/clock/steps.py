@@ -4,7 +4,7 @@ import numpy as np
 
 from ldecm.reference.logs.clock.state import HOUR_S, Clock
 from ldecm.reference.logs.clock.time_scale import resolution_s
-from ldecm.reference.logs.formats.table import Indices, Mask
+from ldecm.reference.logs.log import Indices, Mask
 from ldecm.reference.logs.signals import sampling
 
 # Shorter pieces than this, on average, are more likely a slip of the pen than steps.
@@ -69,9 +69,7 @@ def _restarts(clock: Clock) -> Indices:
         return falls
     # Not every step shows in the current: constant voltage takes over smoothly.
     is_step_clock = from_zero.all() and 2 * at_a_step.sum() >= len(falls)
-    is_step_clock &= len(time_s) >= _ROWS_OF_A_STEP * (len(falls) + 1) and falls[-1] + 2 < len(
-        time_s
-    )
+    is_step_clock &= len(time_s) >= max(_ROWS_OF_A_STEP * (len(falls) + 1), falls[-1] + 3)
     return falls if is_step_clock and not clock.rejoins(falls).all() else falls[:0]
 
 
@@ -79,7 +77,5 @@ def _starts_a_step(clock: Clock, intervals: Indices) -> Mask:
     if clock.step_starts is not None:
         return clock.step_starts[intervals]
     before, after = clock.load[intervals], clock.load[intervals + 1]
-    least = np.maximum(
-        0.1 * np.maximum(np.abs(before), np.abs(after)), 0.005 * sampling.peak(clock.load)
-    )
-    return np.greater(np.abs(after - before), least)
+    least = 0.1 * np.maximum(np.abs(before), np.abs(after))
+    return np.greater(np.abs(after - before), least.clip(0.005 * sampling.peak(clock.load)))

@@ -8,23 +8,15 @@ from ldecm.reference.logs.columns.labels import Column
 from ldecm.reference.logs.columns.records import Records
 from ldecm.reference.logs.log import Series
 from ldecm.reference.logs.signals import counter, response, sampling, units
-from ldecm.reference.logs.signals.scales import (
-    CHECKED_ROWS,
-    hint,
-    inferred,
-    is_forced,
-    stated_unit,
-    usual_unit,
-)
+from ldecm.reference.logs.signals.scales import CHECKED_ROWS
 
 _ROUND_INTERVALS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 5, 10, 15, 20, 30, 60)
 
 
-def time_in_seconds(
-    records: Records, column: Column, load: Column, voltage: Column | None
-) -> Series:
+def time_in_seconds(records: Records) -> Series:
     """Date stamps count from the first row; any other clock keeps its own zero."""
-    values, kind = records.values[column], records.kinds[column]
+    column = records.time_column
+    values, kind = records.time, records.kinds[column]
     if kind is TimeKind.OPEN_DATE:
         values, is_doubtful = dates.settle_order(values)
         if is_doubtful or not np.isfinite(values).all():
@@ -32,15 +24,15 @@ def time_in_seconds(
                 f"{column.label!r} has no clear day and month; write dates as 2024-01-31"
             )
     elif kind is TimeKind.TWO_PARTS:
-        unit = stated_unit(records, column) or _time_unit_by_dates(records, values)
+        unit = records.stated_unit(column) or _time_unit_by_dates(records, values)
         if unit is None:
             raise records.error(
                 f"{column.label!r} could be mm:ss or hh:mm; settle it with --unit time=s|h"
             )
-        is_hours = unit == "h" or (unit == "min" and stated_unit(records, column) is None)
+        is_hours = unit == "h" or (unit == "min" and records.stated_unit(column) is None)
         return values * 60 if is_hours else values
     elif kind is TimeKind.NUMBER:
-        values = units.to_base(values, "time", _time_unit(records, column, load, voltage))
+        values = units.to_base(values, "time", _time_unit(records, column))
     if kind in (TimeKind.DATE, TimeKind.OPEN_DATE) or column.role == "date":
         records.notes.append(f"time is counted from the first stamp in {column.label!r}")
         return np.round(values - values[0], 6)  # type: ignore[no-any-return]
@@ -49,9 +41,8 @@ def time_in_seconds(
 
 def wall_clock_s(records: Records) -> Series | None:
     """The date stamps beside the test's own clock, if there is a whole column of them."""
-    for column in records.table.layout.having("date"):
-        records.fetch([column])
-        values, kind = records.values[column], records.kinds.get(column)
+    for column in records.layout.having("date"):
+        values, kind = records.fetch(column), records.kinds.get(column)
         if kind is TimeKind.OPEN_DATE:
             values = dates.settle_order(values)[0]
         elif kind is TimeKind.NUMBER and (unit := _epoch_unit(values)):
@@ -69,10 +60,10 @@ def resolution_s(stamps: Series) -> float:
 
 def _epoch_unit(values: Series) -> str | None:
     """Numbers that are dates of this century: since 1970, or a spreadsheet's count of days."""
-    unit = next(
-        (u for u in ("s", "ms", "us") if 9e8 < values[0] * units.size("time", u) < 4.2e9), None
-    )
-    return unit or (
+    for unit in ("s", "ms", "us"):
+        if 9e8 < values[0] * units.size("time", unit) < 4.2e9:
+            return unit
+    return (
         "d" if 36000 < values[0] < 74000 and 0 < sampling.usual_interval(values) < 0.005 else None
     )
 
@@ -91,17 +82,16 @@ def _time_unit_by_dates(records: Records, values: Series) -> str | None:
     return units.nearest("time", sampling.middle(ratios))
 
 
-def _time_unit(records: Records, column: Column, load: Column, voltage: Column | None) -> str:
-    values, stated = records.values[column], stated_unit(records, column)
-    if stated and (
-        is_forced(records, column) or column.role == "date" or len(values) > CHECKED_ROWS
-    ):
+def _time_unit(records: Records, column: Column) -> str:
+    values, stated, load = records.time, records.stated_unit(column), records.load_column
+    is_unchecked = records.is_forced(column) or column.role == "date" or len(values) > CHECKED_ROWS
+    if stated and is_unchecked:
         return stated
     if not stated and (unit := _epoch_unit(values)):
-        return inferred(records, column, unit, "because its values are dates")
-    usual, by_counter = usual_unit(records, column), None
-    if load.role == "current" and (load_unit := usual_unit(records, load)):
-        ratio = counter.charge_ratio(records, values, records.values[load])
+        return records.inferred(column, unit, "because its values are dates")
+    usual, by_counter = records.usual_unit(column), None
+    if load.role == "current" and (load_unit := records.usual_unit(load)):
+        ratio = counter.charge_ratio(records)
         by_counter = units.nearest("time", ratio and ratio / units.size("current", load_unit))
     if usual and by_counter == usual:
         return usual
@@ -109,22 +99,17 @@ def _time_unit(records: Records, column: Column, load: Column, voltage: Column |
     if usual and (by_dates == usual or (stated and by_dates is None)):
         return usual
     if stated and by_counter != by_dates:
-        raise records.error(
-            f"{column.label!r} is in {by_dates} according to the date stamps; {hint(column)}"
-        )
+        raise records.doubt(column, f"is in {by_dates} according to the date stamps")
     if by_dates:
-        return inferred(records, column, by_dates, "by the date stamps")
+        return records.inferred(column, by_dates, "by the date stamps")
     if by_counter:
-        return inferred(records, column, by_counter, "by the charge counter")
+        return records.inferred(column, by_counter, "by the charge counter")
     if usual:
         return usual
-    unit = _time_unit_by_size(records, column)
-    if voltage and not _keeps_pace(
-        units.to_base(values, "time", unit), records.values[load], records.values[voltage]
-    ):
-        raise records.error(
-            f"{column.label!r} has no unit, and no cell runs at its pace; {hint(column)}"
-        )
+    unit, voltage_v = _time_unit_by_size(records, column), records.voltage
+    time_s = units.to_base(values, "time", unit)
+    if voltage_v is not None and not _keeps_pace(time_s, records.load, voltage_v):
+        raise records.doubt(column, "has no unit, and no cell runs at its pace")
     return unit
 
 
@@ -134,15 +119,10 @@ def _keeps_pace(time_s: Series, load: Series, voltage_v: Series) -> bool:
     ohms = steps.resistance
     drift_v = abs(response.drift_v(load, voltage_v)[-1])
     # In a collapse or a drive cycle, the drift does not show how much of the cell was used.
-    if (
-        drift_v < 0.8
-        or len(steps.current) > 50
-        or not 0 < ohms * sampling.peak(load) < 0.15 * drift_v
-    ):
+    is_mild = 0 < ohms * sampling.peak(load) < 0.15 * drift_v
+    if drift_v < 0.8 or len(steps.current) > 50 or not is_mild:
         return True
-    moved = (
-        np.abs(sampling.sample(load)[1:]) @ np.maximum(np.diff(sampling.sample(time_s)), 0) / 3600
-    )
+    moved = np.abs(sampling.sample(load)[1:]) @ np.diff(sampling.sample(time_s)).clip(0) / 3600
     return bool(0.003 < ohms * moved / drift_v < 5)
 
 
@@ -160,10 +140,8 @@ def _time_unit_by_size(records: Records, column: Column) -> str:
     is_brief = interval < 1 and np.ptp(values) < 30
     round_in = [unit for unit in ("s", "min", "h") if is_round(interval * units.size("time", unit))]
     if round_in == ["h"] and is_brief:
-        return inferred(records, column, "h", "because only then are its intervals round")
+        return records.inferred(column, "h", "because only then are its intervals round")
     is_ragged = bool(round_in) and "s" not in round_in
-    if interval > 90 or is_brief or is_ragged or records.table.layout.family.is_cycler:
-        raise records.error(
-            f"{column.label!r} has no unit and steps by {interval:.3g}; {hint(column)}"
-        )
-    return inferred(records, column, "s", "by its size")
+    if interval > 90 or is_brief or is_ragged or records.family.is_cycler:
+        raise records.doubt(column, f"has no unit and steps by {interval:.3g}")
+    return records.inferred(column, "s", "by its size")

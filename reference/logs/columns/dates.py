@@ -16,6 +16,10 @@ _EXCEL_ZERO_S = -25568 * DAY_S
 _EXCEL_1904_S = -24107 * DAY_S
 
 
+def as_float(text: pl.Expr) -> pl.Expr:
+    return text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+
+
 def hour_of_day(hours: pl.Expr, half: pl.Expr) -> pl.Expr:
     return pl.when(half.is_null()).then(hours).otherwise(hours % 12 + 12 * (half == "pm"))
 
@@ -25,13 +29,11 @@ def parse(text: pl.Series) -> tuple[Series, bool]:
     parts = text.str.extract_groups(STAMP).struct.unnest()
 
     def number(name: str) -> pl.Expr:
-        return pl.col(name).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        return as_float(pl.col(name))
 
     def month(name: str) -> pl.Expr:
         by_name = {word: float(n + 1) for n, word in enumerate(_MONTHS)}
-        return (
-            pl.col(name).str.head(3).replace_strict(by_name, default=None, return_dtype=pl.Float64)
-        )
+        return pl.col(name).str.head(3).replace_strict(by_name, default=None)
 
     zone_s = number("zone_h").abs() * 3600 + number("zone_m").fill_null(0) * 60
     zone_s = pl.when(pl.col("zone_h").str.starts_with("-")).then(-zone_s).otherwise(zone_s)
@@ -62,10 +64,8 @@ def settle_order(packed: Series) -> tuple[Series, bool]:
     readings = [_days(year, first, second), _days(year, second, first)]
     costs = [(np.isnan(days).sum(), np.nansum(np.abs(np.diff(days)))) for days in readings]
     best = readings[costs.index(min(costs))]
-    is_doubtful = (
-        costs[0][0] == costs[1][0] and costs[0] != costs[1] and (np.abs(np.diff(best)) > 2).any()
-    )
-    return best * DAY_S + seconds, bool(is_doubtful)
+    is_tied = costs[0][0] == costs[1][0] and costs[0] != costs[1]
+    return best * DAY_S + seconds, bool(is_tied and (np.abs(np.diff(best)) > 2).any())
 
 
 def excel_duration(seconds: Series) -> Series | None:

@@ -17,6 +17,11 @@ class Column(NamedTuple):
     # Of several columns in one role the lowest rank is the best.
     rank: int = 0
 
+    @property
+    def quantity(self) -> str:
+        """What `--unit` calls it."""
+        return "time" if self.role in ("step_time", "date") else self.role
+
 
 class Vocabulary:
     """Rows of (role, dimension, names); a unit may follow a name. The first match wins."""
@@ -43,11 +48,8 @@ class Vocabulary:
         for rank, pattern in enumerate(self._patterns):
             if match := pattern.fullmatch("temp" if label.strip() == "T" else word):
                 role, dimension, _ = self._rows[rank]
-                return (
-                    role,
-                    units.parse(dimension, match[1]) if dimension and match[1] else None,
-                    rank,
-                )
+                unit = units.parse(dimension, match[1], label) if dimension and match[1] else None
+                return role, unit or (dimension and units.foreign(label)), rank
         return None
 
     def columns(self, labels: Sequence[str], named: Mapping[str, str]) -> list[Column]:
@@ -59,10 +61,8 @@ class Vocabulary:
             and (position := _position(labels, name)) is not None
         }
         found = [
-            Column(
-                position, labels[position].strip(), role, self._unit_of(labels[position], role), -1
-            )
-            for role, position in chosen.items()
+            Column(n, labels[n].strip(), role, self._unit_of(labels[n], role), -1)
+            for role, n in chosen.items()
         ]
         for position, label in enumerate(labels):
             meaning = self.meaning(label)
@@ -77,7 +77,11 @@ class Vocabulary:
         if meaning and self.dimensions.get(meaning[0]) == self.dimensions[role]:
             return meaning[1]
         words = re.findall(r"[^\W_]+", label)
-        return units.parse(self.dimensions[role], words[-1]) if len(words) > 1 else None
+        unit = units.parse(self.dimensions[role], words[-1], label) if len(words) > 1 else None
+        stated = re.search(r"(?:[\[(]| / )([^\s\d\])]{1,8})[\])]?\s*$", label)
+        if stated and "/" in stated[1]:
+            return stated[1]
+        return unit or (stated[1] if stated else units.foreign(label))
 
 
 def _position(labels: Sequence[str], name: str) -> int | None:
@@ -90,7 +94,7 @@ def _position(labels: Sequence[str], name: str) -> int | None:
     return None
 
 
-def only_best(source: str, columns: Sequence[Column], role: str) -> Column | None:
+def only_best(source: str, columns: Sequence[Column], role: str) -> Column:
     """The best column for a role; a tie is a doubt that the user must settle."""
     rivals = [column for column in columns if column.role == role]
     if len(rivals) > 1 and (rivals[0].rank, rivals[0].unit) == (rivals[1].rank, rivals[1].unit):
@@ -99,7 +103,7 @@ def only_best(source: str, columns: Sequence[Column], role: str) -> Column | Non
             f"{source}: both {first.label!r} (column {first.position + 1}) and {second.label!r} "
             f"(column {second.position + 1}) could be the {role}; choose with --column {role}=N"
         )
-    return rivals[0] if rivals else None
+    return rivals[0]
 
 
 def missing_column(
@@ -117,10 +121,12 @@ _CHANNEL = r"(?:[at]|ch|tu)?\d*"
 _TEMP = "(?:temperature|temperatur|temp|温度)"
 _AROUND = "(?:ambient|amb|chamber|oven|room|air|env|environment|environmental|ev|umgebungs?)"
 _ANY_TEMPERATURE = (
-    "(?!.*(?:circuit|cpu|board|cool|set|target|limit|max|min|av[eg]|start|end|rate|dt|diff|delta))"
-    "(?=.*(?:(?<!at)temp(?!o|s$)|deg[cf]$)).*?(?=deg[cf]|celsius|kelvin|fahrenheit|$)"
+    "(?!.*(?:circuit|cpu|board|cool|set|target|limit|max|(?<!ter)min|start|end|rate|dt|diff|delta))"
+    "(?=.*(?:(?<!at)temp(?!o|s$)|deg[cf]$))"
+    ".*?(?=deg[cf]|celsius|kelvin|fahrenheit|(?<=temperature)[cfk]$|$)"
 )
-_CAPACITY = "(?:capacity|capacitance|cap|q|ah|amphours)"
+_STATE = "zustand|状态|工步类型"
+_AH = "(?:capacity|capacitance|cap|q|ah|amphours)"
 
 LOG_COLUMNS = Vocabulary(
     ("time", "time", "(?:test|total|cumulative|run|prog|program|elapsed)(?:time|duration)"),
@@ -147,18 +153,11 @@ LOG_COLUMNS = Vocabulary(
     ("temperature", "temperature", _ANY_TEMPERATURE),
     ("aux", "temperature", r"aux\d+"),
     ("time", "time", "t|(?=(?:seconds|minutes|hours)$)"),
-    (
-        "state",
-        None,
-        "state|status|md|mode|command|step(?:type|name|state|mode)|zustand|状态|工步类型",
-    ),
+    ("state", None, f"state|status|md|command|(?:step)?mode|step(?:type|name|state)|{_STATE}"),
+    ("battery", None, "inst|instance|multiid|(?:battery|batt?)(?:id|instance|index|number)"),
     ("step", None, "step(?:index|id|number|no|count)?1?|ns|line|schritt(?:nr)?|工步号"),
-    ("charged", "charge", f"(?:charge|charging|chg){_CAPACITY}|{_CAPACITY}(?:charge|chg|cha)"),
-    (
-        "discharged",
-        "charge",
-        f"(?:discharge|discharging|dchg){_CAPACITY}|{_CAPACITY}(?:discharge|dchg|dch)",
-    ),
+    ("charged", "charge", f"(?:charge|charging|chg){_AH}|{_AH}(?:charge|chg|cha)"),
+    ("discharged", "charge", f"(?:discharge|discharging|dchg){_AH}|{_AH}(?:discharge|dchg|dch)"),
     ("counter", "charge", "netcapacity|qqo|ahaccu|ahbal|(?=m?(?:ah|amphr|amphours)$)"),
-    ("counter", "charge", f"{_CAPACITY}|容量"),
+    ("counter", "charge", f"{_AH}|容量"),
 )

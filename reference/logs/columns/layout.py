@@ -1,11 +1,11 @@
 """Finds the header among a table's first rows, and the meaning of each column under it."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from ldecm.reference.logs.columns.labels import LOG_COLUMNS, Column
+from ldecm.reference.logs.columns.labels import LOG_COLUMNS, Column, missing_column, only_best
 from ldecm.reference.logs.formats import families, size_limits
 from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.logs.signals import units
@@ -14,6 +14,7 @@ from ldecm.reference.support.errors import InputError
 Row = Sequence[str]
 
 CLOCK_ROLES = ("time", "step_time", "date")
+COUNTER_ROLES = ("counter", "charged", "discharged")
 _STARTS_AS_NUMBER = re.compile(r"""[\s"'=]*[-+(\u2212]?[.,]?\d""")
 _ROWS_TO_FIRST_RECORD = 12
 
@@ -41,6 +42,16 @@ class Layout:
 
     def having(self, *roles: str) -> list[Column]:
         return [column for role in roles for column in self.columns if column.role == role]
+
+    def required(self, source: str, named: Mapping[str, str], *roles: str) -> Column:
+        """The best column of the first of these roles that has one."""
+        for role in named.keys() & {*roles, "temperature", "ambient", "state", "step", "battery"}:
+            if not any(column.rank < 0 for column in self.having(role)):
+                raise missing_column(source, role, self.labels, named)
+        if not (columns := self.having(*roles)):
+            raise missing_column(source, roles[0], self.labels, named)
+        is_ordered = self.family.is_cycler or columns[0].role == "date"
+        return columns[0] if is_ordered else only_best(source, columns, columns[0].role)
 
     @property
     def score(self) -> int:
@@ -72,15 +83,12 @@ def with_signals(source: str, layout: Layout) -> Layout:
     return layout
 
 
-def find_layout(rows: Sequence[Row], starts: Iterable[int], options: ReadOptions) -> Layout | None:
+def find_layout(rows: Sequence[Row], depth: int, options: ReadOptions) -> Layout | None:
     """The first complete header with records under it, or else the nearest thing to one."""
     best, best_merit = None, (False, 0)
-    for index in starts:
-        labels = rows[index]
-        if (
-            not 2 <= len(labels) <= size_limits.COLUMNS
-            or sum(map(starts_as_number, labels)) > len(labels) / 2
-        ):
+    for index, labels in enumerate(rows[:depth]):
+        is_text = 2 * sum(map(starts_as_number, labels[: size_limits.COLUMNS])) <= len(labels)
+        if not (is_text and 2 <= len(labels) <= size_limits.COLUMNS):
             continue
         if len(LOG_COLUMNS.columns(labels, options.columns)) < 2:
             continue
@@ -92,15 +100,14 @@ def find_layout(rows: Sequence[Row], starts: Iterable[int], options: ReadOptions
             best, best_merit = layout, merit
         if best_merit == (True, 3):
             break
-    return best
+    return best or _numbered_layout(rows, options)
 
 
-def numbered_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:
+def _numbered_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:
     """The layout of a table without a header, whose columns the user gave by position."""
     for index, row in enumerate(rows[:_ROWS_TO_FIRST_RECORD] if options.columns else ()):
-        layout = describe(
-            [f"column {n + 1}" for n in range(len(row[: size_limits.COLUMNS]))], options, index
-        )
+        labels = [f"column {n + 1}" for n in range(min(len(row), size_limits.COLUMNS))]
+        layout = describe(labels, options, index)
         if layout.score >= 2 and is_record(row, layout):
             return layout
     return None
@@ -136,11 +143,16 @@ def _with_units_below(layout: Layout, below: Sequence[Row]) -> Layout:
         if dimension and position < len(row) and (is_units_row or beside == ["units"]):
             unit = units.parse(dimension, row[position])
             found |= is_units_row and unit is not None
-            if is_units_row and unit is None and re.search(r"[\[(].*\w", row[position][:80]):
+            if is_units_row and unit is None and _is_unit(row[position][:80], column):
                 unit = row[position].strip()
             column = column._replace(unit=column.unit or unit)
         if column.role == "aux" and column.unit in units.names("temperature"):
             column = column._replace(role="temperature")
         columns.append(column)
     first_row = layout.first_row + (offset + 1 if found else 0)
-    return Layout(layout.labels, tuple(columns), layout.family, first_row, layout.indent)
+    return replace(layout, columns=tuple(columns), first_row=first_row)
+
+
+def _is_unit(cell: str, column: Column) -> bool:
+    is_bare = column.role in ("current", "power") and re.fullmatch(r" ?[%A-Za-z/]{1,6} ?", cell)
+    return bool(is_bare or re.search(r"[\[(].*[\w%]", cell))

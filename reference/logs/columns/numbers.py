@@ -9,8 +9,10 @@ PADDING = "[\\s\u00a0\u202f\u200b\ufeff\x00'\u2019\"=]"
 MINUS = "[\u2212\u2013\u2012\u2011]"
 ACCOUNTANTS_MINUS = r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$"
 # 1,234 and 1.234 are the only forms whose value depends on the decimal mark.
-GROUPED_BY_COMMA = r"^[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?$"
-GROUPED_BY_POINT = r"^[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?$"
+GROUPED = {
+    "point": (r"^[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?$", ","),
+    "comma": (r"^[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?$", "."),
+}
 
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -38,7 +40,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def parse_number(cell: str, decimal: str = "point") -> float | None:
     text = tidy(cell)
-    grouped, group_mark = (GROUPED_BY_POINT, ".") if decimal == "comma" else (GROUPED_BY_COMMA, ",")
+    grouped, group_mark = GROUPED[decimal]
     if re.match(grouped, text):
         text = text.replace(group_mark, "")
     text = text.replace(",", ".")

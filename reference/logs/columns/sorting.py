@@ -8,8 +8,8 @@ import numpy as np
 from ldecm.reference.logs.columns.labels import Column
 from ldecm.reference.logs.columns.layout import NotALogError, Row
 from ldecm.reference.logs.formats.dialect import is_comment
-from ldecm.reference.logs.formats.table import Block, Mask, Table
-from ldecm.reference.logs.log import Series
+from ldecm.reference.logs.formats.table import Block, Table
+from ldecm.reference.logs.log import Mask, Series
 from ldecm.reference.support.errors import InputError
 
 DROP_HINT = "--drop-bad-rows leaves such rows out"

@@ -47,10 +47,9 @@ def written_column(path: Path, label: str) -> bytes | None:
 
     try:
         with path.open("rb") as file:
-            if path.suffix.lower() == ".parquet":
-                frame = pl.read_parquet(file)
-            else:
-                frame = pl.read_csv(file)
+            frame = (
+                pl.read_parquet(file) if path.suffix.lower() == ".parquet" else pl.read_csv(file)
+            )
         is_ours = frame.columns[0] == TIME and set(frame.columns) <= set(_LOG_COLUMNS)
         return frame[label].to_numpy().tobytes() if is_ours else None
     except (OSError, IndexError, pl.exceptions.PolarsError):

@@ -2,11 +2,12 @@
 
 import codecs
 import gzip
+import io
 import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from itertools import accumulate, chain, islice
 from pathlib import Path
@@ -28,6 +29,12 @@ _PIECES_AHEAD = 2
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d.,]*(?:[eE][-+]?\d+)?")
 
 
+@contextmanager
+def _opened(source: str, packed: bool) -> Iterator[io.BufferedIOBase]:
+    with reading(source, "file"), gzip.open(source) if packed else Path(source).open("rb") as file:
+        yield file
+
+
 @dataclass(frozen=True)
 class _Text:
     source: str
@@ -38,21 +45,14 @@ class _Text:
         """The file as UTF-8, cut after line ends."""
         decoder = codecs.getincrementaldecoder(self.encoding)(errors="replace")
         is_wide = self.encoding.startswith(("utf-16", "utf-32"))
-        rest, total = b"", 0
-        with (
-            reading(self.source, "file"),
-            (gzip.open if self.packed else open)(self.source, "rb") as file,
-        ):
+        rest, total, is_foreign = b"", 0, self.encoding != "utf-8"
+        with _opened(self.source, self.packed) as file:
             while data := file.read(BLOCK_BYTES):
                 total += len(data)
                 if self.packed:
-                    size_limits.check_bytes(
-                        self.source, "the unpacked size", total, size_limits.UNPACKED_BYTES
-                    )
+                    size_limits.check_unpacked(self.source, total)
                 is_last = len(data) < BLOCK_BYTES
-                if is_wide or (
-                    self.encoding != "utf-8" and (total == len(data) or not data.isascii())
-                ):
+                if is_wide or (is_foreign and (total == len(data) or not data.isascii())):
                     data = decoder.decode(data).encode()
                 # A carriage return at the very end may be the first half of a line end.
                 end = len(data) if is_last else max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
@@ -71,9 +71,7 @@ class _Text:
             end = data.rfind(b"\n", start, stop)
             end = end if end >= 0 else data.rfind(b"\r", start, stop)
             if end < 0:
-                size_limits.check_bytes(
-                    self.source, "the length of a line", stop - start, size_limits.LINE_BYTES
-                )
+                size_limits.check_line(self.source, stop - start)
             start = end + 1
 
 
@@ -101,11 +99,13 @@ class _Reader:
             yield block
 
     def _body(self) -> Iterator[bytes]:
-        line = 1
+        unwanted = self.layout.first_row
         for piece in self.text.pieces():
-            piece, line = _without_lines(piece, line, self.layout.first_row)
-            if piece:
-                yield piece
+            start = 0
+            for match in islice(re.finditer(rb"\r\n|\r|\n|(?<![\r\n])\Z", piece), unwanted):
+                start, unwanted = match.end(), unwanted - 1
+            if start < len(piece):
+                yield piece[start:]
 
     def _regular(self, piece: bytes, positions: Sequence[int]) -> Block | None:
         """The fast way, for a piece in which every line is a record of the same width."""
@@ -153,10 +153,8 @@ class _Reader:
         filled = [index for index, text in enumerate(lines) if text]
         rows = list(split_rows([lines[index] for index in filled], self.separator))
         cells = {
-            position: pl.Series(
-                [row[position] if position < len(row) else None for row in rows], dtype=pl.String
-            )
-            for position in positions
+            n: pl.Series([row[n] if n < len(row) else None for row in rows], dtype=pl.String)
+            for n in positions
         }
         faults = row_faults(rows, self.layout, self.sample, positions, is_open)
         return Block(line + np.array(filled, np.intp), cells, rows.__getitem__, faults)
@@ -183,18 +181,8 @@ def _line_ends(data: bytes) -> int:
     return data.count(b"\n") or data.count(b"\r")
 
 
-def _without_lines(piece: bytes, line: int, last_unwanted: int) -> tuple[bytes, int]:
-    start = 0
-    if line <= last_unwanted:
-        for match in re.finditer(rb"\r\n|\r|\n|\Z", piece):
-            start, line = match.end(), line + 1
-            if line > last_unwanted:
-                break
-    return piece[start:], line
-
-
 def open_text(source: str, packed: bool, options: ReadOptions) -> Table:
-    with reading(source, "file"), (gzip.open if packed else open)(source, "rb") as file:
+    with _opened(source, packed) as file:
         start = file.read(2**16)
     encoding = guess_encoding(start)
     # Chinese Windows is the one other code page in which cyclers name their columns.
@@ -208,10 +196,8 @@ def open_text(source: str, packed: bool, options: ReadOptions) -> Table:
         raise sniff.no_header(source, start.decode(encoding, errors="replace"))
     layout, separator, sample = found
     decimal = options.decimal or sniff.find_decimal(source, layout, separator, sample)
-    size = Path(source).stat().st_size
-    expected_rows = (
-        _line_ends(head[: 2**18]) * size // min(len(head), 2**18) if size > len(head) else 0
-    )
+    size, head = Path(source).stat().st_size, head[: 2**18]
+    expected_rows = _line_ends(head) * size // len(head)
     if packed or expected_rows > 0.8 * size_limits.ROWS:
         # Counting is much quicker than parsing up to the limit.
         for rows in accumulate(map(_line_ends, text.pieces())):

@@ -5,13 +5,13 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from ldecm.reference.logs.formats import size_limits
 from ldecm.reference.support.errors import InputError
 
-_FAR_COLUMN = re.compile(rb'<(?:\w+:)?c r="([A-Z]{2,3})\d')
-_ROW = re.compile(rb'row r="(\d{1,12})"')
+# Rows and cells that close at once hold no value, and cost nothing.
+_FAR_COLUMN = re.compile(rb'<(?:\w+:)?c r="([A-Z]{2,3})\d[^>]*(?<!/)>')
+_ROW = re.compile(rb'row r="(\d{1,12})"[^>]*(?<!/)>')
 
 
 @contextmanager
@@ -41,9 +41,7 @@ def quiet(library: str) -> Iterator[None]:
 
 def check_archive(source: str) -> None:
     """For a file that is unpacked, or else read, into memory as a whole."""
-    size_limits.check_bytes(
-        source, "the file", Path(source).stat().st_size, size_limits.UNPACKED_BYTES
-    )
+    size_limits.check_file(source)
     if zipfile.is_zipfile(source):
         with zipfile.ZipFile(source) as archive:
             _check_members(source, archive)
@@ -51,7 +49,7 @@ def check_archive(source: str) -> None:
 
 def _check_members(source: str, archive: zipfile.ZipFile) -> None:
     unpacked = sum(member.file_size for member in archive.infolist())
-    size_limits.check_bytes(source, "the unpacked size", unpacked, size_limits.UNPACKED_BYTES)
+    size_limits.check_unpacked(source, unpacked)
     for member in archive.infolist():
         # Reading to the end proves the stated size and the checksum.
         rows, columns = 0, 26
@@ -61,10 +59,11 @@ def _check_members(source: str, archive: zipfile.ZipFile) -> None:
                     rows = max([rows, *map(int, _ROW.findall(data))])
                     columns = max([columns, *map(_column_number, set(_FAR_COLUMN.findall(data)))])
         # One stray cell in a far corner makes the parser allocate the whole rectangle.
-        if rows * columns > size_limits.SHEET_CELLS:
+        limit = min(size_limits.EMPTY_SHEET_CELLS + 2 * member.file_size, size_limits.SHEET_CELLS)
+        if rows * columns > limit:
             raise InputError(
-                f"{source}: a sheet spans {rows:,} rows and {columns:,} columns, "
-                f"over the limit of {size_limits.SHEET_CELLS:,} cells"
+                f"{source}: a sheet spans {rows:,} rows and up to {columns:,} columns, too many "
+                "to read; delete any stray cell far from the table (Ctrl+End finds it)"
             )
 
 

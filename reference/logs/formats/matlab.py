@@ -6,7 +6,7 @@ it is asked for.
 
 import struct
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
@@ -17,7 +17,7 @@ import polars as pl
 from ldecm.reference.logs.columns.layout import describe, with_signals
 from ldecm.reference.logs.formats import size_limits
 from ldecm.reference.logs.formats.guards import reading
-from ldecm.reference.logs.formats.table import Block, Table, record_place, series_block
+from ldecm.reference.logs.formats.table import Table, column_table
 from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.support.errors import InputError
 
@@ -25,18 +25,7 @@ _HEADER_BYTES = 128
 _STRUCT_DEPTH = 3
 # Types of element, and classes of array, as the MAT-file format numbers them.
 _ARRAY, _COMPRESSED = 14, 15
-_NUMBER_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+_NUMBER_TYPES = ("", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "", "f8", "", "", "i8", "u8")
 _CELL, _STRUCT, _TEXT = 1, 2, 4
 _NUMBER_CLASSES = range(6, 16)
 
@@ -55,21 +44,16 @@ class _Array:
 
     @property
     def is_vector(self) -> bool:
-        return (self.kind == _CELL or self.kind in _NUMBER_CLASSES) and 1 < self.size == max(
-            self.shape
-        )
+        return self.kind in (_CELL, *_NUMBER_CLASSES) and 1 < self.size == max(self.shape)
 
     def series(self) -> pl.Series:
+        elements = _elements(self.body, self.order)
         if self.kind == _CELL:
-            texts = [
-                _array(data, self.order).text() for _, data, _ in _elements(self.body, self.order)
-            ]
+            texts = [_array(data, self.order).text() for _, data, _ in elements]
             series = pl.Series(texts, dtype=pl.String)
         else:
-            kind, data, _ = next(_elements(self.body, self.order))
-            series = pl.Series(
-                np.frombuffer(data, self.order + _NUMBER_TYPES[kind]).astype(np.float64)
-            )
+            kind, data, _ = next(elements)
+            series = pl.Series(np.frombuffer(data, self.order + _NUMBER_TYPES[kind]).astype(float))
         if len(series) != self.size:
             raise ValueError("a vector is not as long as it says")
         return series
@@ -84,11 +68,8 @@ class _Array:
     def structs(self) -> Iterator[dict[str, "_Array"]]:
         elements = (data for _, data, _ in _elements(self.body, self.order))
         (width,) = struct.unpack(self.order + "i", next(elements))
-        packed = bytes(next(elements))
-        names = [
-            packed[n : n + width].strip(b"\0").decode("latin-1")
-            for n in range(0, len(packed), width)
-        ]
+        packed = bytes(next(elements)).decode("latin-1")
+        names = [packed[n : n + width].strip("\0") for n in range(0, len(packed), width)]
         for _ in range(self.size if names else 0):
             yield {name: _array(next(elements), self.order) for name in names}
 
@@ -123,9 +104,7 @@ def _array(data: memoryview, order: str) -> _Array:
 
 
 def _variables(source: str) -> dict[str, _Array]:
-    size_limits.check_bytes(
-        source, "the file", Path(source).stat().st_size, size_limits.UNPACKED_BYTES
-    )
+    size_limits.check_file(source)
     content = Path(source).read_bytes()
     if content.startswith(b"MATLAB 7.3"):
         raise InputError(f"{source}: is a MATLAB 7.3 file; save it again with -v7")
@@ -136,9 +115,7 @@ def _variables(source: str) -> dict[str, _Array]:
             stream = zlib.decompressobj()
             kind, size = struct.unpack(order + "II", stream.decompress(data, 8))
             unpacked += size
-            size_limits.check_bytes(
-                source, "the unpacked size", unpacked, size_limits.UNPACKED_BYTES
-            )
+            size_limits.check_unpacked(source, unpacked)
             data = memoryview(stream.decompress(stream.unconsumed_tail, size + 8))
             if not stream.eof:
                 raise ValueError("a variable is not as long as it says")
@@ -173,19 +150,12 @@ def open_matlab(source: str, options: ReadOptions) -> Table:
         raise InputError(f"{source}: holds {len(names)} logs ({shown}); choose with --sheet NAME")
     name = options.sheet or names[0]
     layout, vectors = with_signals(source, layouts[name]), list(groups[name].values())
-    signals = layout.having("time", "current", "voltage", "power")
-    length = vectors[signals[0].position].size
+    first = layout.having("time", "current", "voltage", "power")[0]
+    length = vectors[first.position].size
     for column in layout.having("time", "current", "voltage"):
         if vectors[column.position].size != length:
-            raise InputError(
-                f"{source}: {column.label!r} and {signals[0].label!r} differ in length"
-            )
+            raise InputError(f"{source}: {column.label!r} and {first.label!r} differ in length")
     size_limits.check_rows(source, length)
     whole = tuple(column for column in layout.columns if vectors[column.position].size == length)
-
-    def blocks(positions: Sequence[int]) -> Iterator[Block]:
-        with reading(source, "MATLAB file"):
-            cells = {position: vectors[position].series() for position in positions}
-        yield series_block(cells)
-
-    return Table(source, "matlab", replace(layout, columns=whole), blocks, record_place)
+    layout = replace(layout, columns=whole)
+    return column_table(source, "matlab", layout, lambda at: (vectors[n].series() for n in at))

@@ -1,9 +1,10 @@
 """Neware's binary files, through fastnda."""
 
+import shutil
 import tempfile
 import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from ldecm.reference.logs.columns.layout import describe
 from ldecm.reference.logs.formats import size_limits
 from ldecm.reference.logs.formats.families import Family
 from ldecm.reference.logs.formats.guards import check_archive, quiet, reading
-from ldecm.reference.logs.formats.table import Block, Table, frame_block, record_place
+from ldecm.reference.logs.formats.table import Table, column_table
 from ldecm.reference.logs.options import ReadOptions
 
 
@@ -22,20 +23,21 @@ def open_neware(source: str, suffix: str, options: ReadOptions) -> Table:
         reading(source, "Neware file"),
         warnings.catch_warnings(record=True) as caught,
         _fastnda() as fastnda,
-        _named(source, suffix) as path,
+        tempfile.TemporaryDirectory() as folder,
     ):
         warnings.simplefilter("always")
         check_archive(source)
+        path = Path(source)
+        if path.suffix.lower() != suffix:
+            # fastnda picks its parser by the name.
+            path = shutil.copyfile(path, Path(folder, "log" + suffix))
         frame = fastnda.read(path, cycle_mode="raw")
     size_limits.check_rows(source, frame.height)
     layout = replace(describe(frame.columns, options), family=Family("neware"))
     is_unverified = any("Unverified" in warning.category.__name__ for warning in caught)
     notes = ("fastnda has not been verified on this version of the format",) * is_unverified
-
-    def blocks(positions: Sequence[int]) -> Iterator[Block]:
-        yield frame_block(frame, 1, positions)
-
-    return Table(source, suffix[1:], layout, blocks, record_place, notes=notes)
+    table = column_table(source, suffix[1:], layout, lambda at: map(frame.to_series, at))
+    return replace(table, notes=notes)
 
 
 @contextmanager
@@ -49,15 +51,3 @@ def _fastnda() -> Iterator[Any]:
             yield fastnda
     finally:
         zlib.decompress, zlib.decompressobj = decompress, decompressobj
-
-
-@contextmanager
-def _named(source: str, suffix: str) -> Iterator[Path]:
-    """The file under a name that ends in `suffix`, by which fastnda picks its parser."""
-    if Path(source).suffix.lower() == suffix:
-        yield Path(source)
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "log" + suffix)
-        copy.write_bytes(Path(source).read_bytes())
-        yield copy

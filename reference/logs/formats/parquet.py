@@ -1,14 +1,14 @@
 """Parquet files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
 
-from ldecm.reference.logs.columns.layout import describe, with_signals
+from ldecm.reference.logs.columns.layout import describe
 from ldecm.reference.logs.formats import size_limits
 from ldecm.reference.logs.formats.guards import reading
-from ldecm.reference.logs.formats.table import Block, Table, record_place, series_block
+from ldecm.reference.logs.formats.table import Table, column_table
 from ldecm.reference.logs.options import ReadOptions
 
 
@@ -19,10 +19,8 @@ def open_parquet(source: str, options: ReadOptions) -> Table:
         labels = scan.collect_schema().names()
         size_limits.check_rows(source, scan.select(pl.len()).collect().item())
 
-    def blocks(positions: Sequence[int]) -> Iterator[Block]:
-        with reading(source, "Parquet file"), Path(source).open("rb") as file:
-            frame = pl.scan_parquet(file).select(pl.nth(list(positions))).collect()
-        yield series_block(dict(zip(positions, frame, strict=True)))
+    def load(positions: Sequence[int]) -> pl.DataFrame:
+        with Path(source).open("rb") as file:
+            return pl.scan_parquet(file).select(pl.nth(list(positions))).collect()
 
-    layout = with_signals(source, describe(labels, options))
-    return Table(source, "parquet", layout, blocks, record_place)
+    return column_table(source, "parquet", describe(labels, options), load)

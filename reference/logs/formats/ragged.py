@@ -23,14 +23,10 @@ def row_faults(
         if len(row) > widest and _filled(row) > widest
     }
     reach = min(usual, max(wanted) + 2)
-    short = [
-        index for index, row in enumerate(rows) if 0 < len(row) < reach and starts_as_number(row[0])
-    ]
+    short = [n for n, row in enumerate(rows) if 0 < len(row) < reach and starts_as_number(row[0])]
     # Many short rows are a writer that leaves out empty cells at the end.
     if len(short) <= max(1, len(rows) // 100):
-        faults |= {
-            index: f"is cut off after {len(rows[index])} of {usual} cells" for index in short
-        }
+        faults |= {n: f"is cut off after {len(rows[n])} of {usual} cells" for n in short}
     if is_open and rows and len(rows[-1]) - 1 in wanted:
         position = len(rows[-1]) - 1
         above = [row[position].strip() for row in rows[-_ROWS_TO_COMPARE:-1] if len(row) > position]
@@ -67,6 +63,5 @@ def _is_cut(cell: str, above: Sequence[str], layout: Layout) -> bool:
     if len(numbers) < len(values) or len(above) < 3 or len(cell) >= len(above[-1]):
         return False
     *steps, last_step = (abs(after - before) for before, after in pairwise(numbers))
-    return (
-        above[-1].startswith(cell[:-1]) and above[-1][0] == cell[0] and last_step > 2 * max(steps)
-    )
+    is_start = above[-1].startswith(cell[:-1]) and above[-1][0] == cell[0]
+    return is_start and last_step > 2 * max(steps)

@@ -9,7 +9,6 @@ from ldecm.reference.logs.columns.layout import (
     Row,
     find_layout,
     is_record,
-    numbered_layout,
     starts_as_number,
 )
 from ldecm.reference.logs.columns.numbers import decimal_mark, has_two_readings
@@ -19,17 +18,16 @@ from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.support.errors import InputError
 
 _SAMPLE_ROWS = 32
+# With the separator and the first records.
+_Header = tuple[Layout, str, list[Row]]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\ufffd]")
 
 
-def find_header(head: bytes, options: ReadOptions) -> tuple[Layout, str, list[Row]] | None:
+def find_header(head: bytes, options: ReadOptions) -> _Header | None:
     """Most headers are in the first line, so the search widens only if it must."""
-    best: tuple[Layout, str, list[Row]] | None = None
-    for size, depth in (
-        (2**10, 1),
-        (2**16, 200),
-        (2 * size_limits.LINE_BYTES, size_limits.PREAMBLE_LINES),
-    ):
+    best: _Header | None = None
+    widest = (2 * size_limits.LINE_BYTES, size_limits.PREAMBLE_LINES)
+    for size, depth in ((2**10, 1), (2**16, 200), widest):
         lines = split_lines(head[:size].decode(errors="replace"))
         lines = (lines if size >= len(head) else lines[:-1])[: depth + _SAMPLE_ROWS]
         for separator in SEPARATORS:
@@ -46,30 +44,24 @@ def find_header(head: bytes, options: ReadOptions) -> tuple[Layout, str, list[Ro
 
 def _header(
     lines: Sequence[str], depth: int, separator: str, options: ReadOptions
-) -> tuple[Layout, str, list[Row]] | None:
+) -> _Header | None:
     is_prose = separator == " " and sum(map(len, lines)) > 2**16
     if is_prose or not any(separator in line for line in lines[:depth]):
         return None
     rows = list(split_rows(lines, separator))
-    starts = range(min(depth, len(rows)))
-    layout = find_layout(rows, starts, options) or numbered_layout(rows, options)
+    layout = find_layout(rows, depth, options)
     if layout is None:
         return None
     below = rows[layout.first_row : layout.first_row + _SAMPLE_ROWS]
     sample: list[Row] = [row for row in below if is_record(row, layout)]
     # Any sentence may hold the words of a header, but it has no rows of numbers under it.
-    if separator == " " and not (
-        sample and 2 * sum(map(starts_as_number, sample[0])) > len(sample[0])
-    ):
-        return None
-    return layout, separator, sample
+    has_numbers = sample and 2 * sum(map(starts_as_number, sample[0])) > len(sample[0])
+    return (layout, separator, sample) if has_numbers or separator != " " else None
 
 
 def find_decimal(source: str, layout: Layout, separator: str, sample: Sequence[Row]) -> str:
     columns = layout.having("voltage", "current", "power", "time", "temperature")
-    cells = [
-        row[column.position] for column in columns for row in sample if column.position < len(row)
-    ]
+    cells = [row[c.position] for c in columns for row in sample if c.position < len(row)]
     if mark := decimal_mark(cells):
         return mark
     # What is left is like 3,712: a decimal comma unless the column is in thousandths.

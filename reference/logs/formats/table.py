@@ -1,16 +1,13 @@
 """What every kind of file is turned into: a layout and blocks of rows."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from ldecm.reference.logs.columns.layout import Layout, Row
-
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from ldecm.reference.logs.columns.layout import Layout, Row, with_signals
+from ldecm.reference.logs.formats.guards import reading
+from ldecm.reference.logs.log import Indices
 
 
 @dataclass(frozen=True)
@@ -46,11 +43,14 @@ def frame_block(frame: pl.DataFrame, first_line: int, positions: Sequence[int]) 
     )
 
 
-def series_block(cells: Mapping[int, pl.Series]) -> Block:
-    """All the records of a file that is a set of columns, and so has no rows of text."""
-    height = min(map(len, cells.values()))
-    return Block(range(1, height + 1), cells, lambda _: [])
+def column_table(
+    source: str, kind: str, layout: Layout, load: Callable[[Sequence[int]], Iterable[pl.Series]]
+) -> Table:
+    """For a file that is a set of columns, and so has no rows of text."""
 
+    def blocks(positions: Sequence[int]) -> Iterator[Block]:
+        with reading(source, f"{kind} file"):
+            cells = dict(zip(positions, load(positions), strict=True))
+        yield Block(range(1, min(map(len, cells.values())) + 1), cells, lambda _: [])
 
-def record_place(line: int) -> str:
-    return f"record {line}"
+    return Table(source, kind, with_signals(source, layout), blocks, "record {}".format)

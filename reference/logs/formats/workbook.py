@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import NamedTuple
 
 import fastexcel
 import numpy as np
@@ -18,7 +19,6 @@ from ldecm.reference.logs.columns.layout import (
     describe,
     find_layout,
     is_record,
-    numbered_layout,
 )
 from ldecm.reference.logs.columns.numbers import decimal_mark
 from ldecm.reference.logs.formats import size_limits
@@ -31,13 +31,14 @@ _SUMMARY_NAME = re.compile(r"statisti|statis|summary|cycle|step|info", re.IGNORE
 _HEAD_ROWS = 300
 # A row's number is its sheet's position times this, plus the row in the sheet.
 _SHEET_STRIDE = 2**24
+# The first rows of each sheet.
+_Heads = dict[str, list[list[str]]]
 
 
-@dataclass(frozen=True)
-class _Sheet:
+class _Sheet(NamedTuple):
     name: str
     head: list[list[str]]
-    layout: Layout | None
+    layout: Layout
 
 
 @contextmanager
@@ -59,13 +60,12 @@ def text_rows(source: str, name: str | None) -> list[list[str]]:
 
 def open_workbook(source: str, options: ReadOptions) -> Table:
     with _opened(source) as book:
-        sheets = [_look_at(book, name, options) for name in _chosen(source, book, options.sheet)]
-        used, layout = _record_sheets(source, sheets)
-        frames = [_body(book, sheet.name, _layout(sheet)) for sheet in used]
+        heads = {n: _head(book, n, _HEAD_ROWS) for n in _chosen(source, book, options.sheet)}
+        used = _record_sheets(source, heads, options)
+        layout, frames = used[0].layout, [_body(book, sheet) for sheet in used]
         notes = [f"read the sheet{'s' * (len(used) > 1)} {_listed([s.name for s in used])}"]
-        if not layout.having("temperature") and (
-            extra := _temperatures(book, sheets, used, frames)
-        ):
+        others = {n: head for n, head in heads.items() if all(n != sheet.name for sheet in used)}
+        if not layout.having("temperature") and (extra := _temperatures(book, others, frames)):
             name, frames, labels = extra
             added = describe([*layout.labels, *labels], options).having("temperature")
             layout = replace(layout, columns=(*layout.columns, *added))
@@ -77,9 +77,7 @@ def open_workbook(source: str, options: ReadOptions) -> Table:
 
     def blocks(positions: Sequence[int]) -> Iterator[Block]:
         for index, (sheet, frame) in enumerate(zip(used, frames, strict=True)):
-            yield frame_block(
-                frame, index * _SHEET_STRIDE + _layout(sheet).first_row + 1, positions
-            )
+            yield frame_block(frame, index * _SHEET_STRIDE + sheet.layout.first_row + 1, positions)
 
     def place(line: int) -> str:
         index, row = divmod(line, _SHEET_STRIDE)
@@ -91,11 +89,6 @@ def open_workbook(source: str, options: ReadOptions) -> Table:
 
 def _listed(names: Sequence[str]) -> str:
     return ", ".join(map(repr, names))
-
-
-def _layout(sheet: _Sheet) -> Layout:
-    assert sheet.layout is not None
-    return sheet.layout
 
 
 def _chosen(source: str, book: fastexcel.ExcelReader, wanted: str | None) -> list[str]:
@@ -112,30 +105,24 @@ def _head(book: fastexcel.ExcelReader, name: str, rows: int | None) -> list[list
     return [[cell or "" for cell in row] for row in sheet.to_polars().rows()]
 
 
-def _look_at(book: fastexcel.ExcelReader, name: str, options: ReadOptions) -> _Sheet:
-    head = _head(book, name, _HEAD_ROWS)
-    layout = find_layout(head, range(len(head)), options) or numbered_layout(head, options)
-    return _Sheet(name, head, layout)
-
-
-def _record_sheets(source: str, sheets: Sequence[_Sheet]) -> tuple[list[_Sheet], Layout]:
+def _record_sheets(source: str, heads: _Heads, options: ReadOptions) -> list[_Sheet]:
     def merit(sheet: _Sheet) -> tuple[bool, int, bool]:
-        layout = _layout(sheet)
-        filled = any(is_record(row, layout) for row in sheet.head[layout.first_row :])
+        filled = any(is_record(row, sheet.layout) for row in sheet.head[sheet.layout.first_row :])
         # `Cycle 1` and `Step 2` are likelier to be parts of a test than summaries of it.
         is_summary = _SUMMARY_NAME.match(sheet.name) and not re.search(r"\w \d+$", sheet.name)
-        return filled, layout.score, not is_summary
+        return filled, sheet.layout.score, not is_summary
 
-    candidates = [sheet for sheet in sheets if sheet.layout]
+    layouts = {name: find_layout(head, len(head), options) for name, head in heads.items()}
+    candidates = [_Sheet(name, heads[name], layout) for name, layout in layouts.items() if layout]
     if not candidates:
         raise NotALogError(
             f"{source}: no sheet has a header with time, current and voltage; see --column"
         )
     best = max(map(merit, candidates))
     used = [sheet for sheet in candidates if merit(sheet) == best]
-    if len({_layout(sheet).labels for sheet in used}) > 1:
+    if len({sheet.layout.labels for sheet in used}) > 1:
         raise _several_logs(source, used)
-    return used, _layout(used[0])
+    return used
 
 
 def _several_logs(source: str, sheets: Sequence[_Sheet]) -> InputError:
@@ -143,34 +130,23 @@ def _several_logs(source: str, sheets: Sequence[_Sheet]) -> InputError:
     return InputError(f"{source}: the sheets {names} each hold a log; choose with --sheet NAME")
 
 
-def _body(book: fastexcel.ExcelReader, name: str, layout: Layout) -> pl.DataFrame:
-    def load(dtypes: Literal["string", "float"] | None) -> pl.DataFrame:
-        sheet = book.load_sheet(
-            name,
-            header_row=None,
-            skip_rows=layout.first_row,
-            schema_sample_rows=None,
-            dtypes=dtypes,
-        )
-        return sheet.to_polars()
-
+def _body(book: fastexcel.ExcelReader, sheet: _Sheet) -> pl.DataFrame:
+    skip = sheet.layout.first_row
+    load = partial(book.load_sheet, header_row=None, skip_rows=skip, schema_sample_rows=None)
     try:
-        frame = load(None)
+        frame = load(sheet.name).to_polars()
     except fastexcel.UnsupportedColumnTypeCombinationError:
-        frame = load("string")
-    measured = [column.position for column in layout.having("time", "current", "voltage", "power")]
-    mixed = [
-        position for position in measured if frame.dtypes[position : position + 1] == [pl.String]
-    ]
+        frame = load(sheet.name, dtypes="string").to_polars()
+    measured = [c.position for c in sheet.layout.having("time", "current", "voltage", "power")]
+    mixed = [n for n in measured if frame.dtypes[n : n + 1] == [pl.String]]
     if mixed:
         # In a column that also holds text, numbers arrive as text with nine decimals.
-        numbers = load("float")
+        numbers = load(sheet.name, dtypes="float").to_polars()
         for position in mixed:
             text, exact = frame.to_series(position), numbers.to_series(position)
             is_number = text.cast(pl.Float64, strict=False).is_not_null() & exact.is_not_null()
-            frame.replace_column(
-                position, exact.cast(pl.String).zip_with(is_number, text).alias(text.name)
-            )
+            text = exact.cast(pl.String).zip_with(is_number, text).alias(text.name)
+            frame.replace_column(position, text)
     return frame
 
 
@@ -178,14 +154,12 @@ def _check_one_test(
     source: str, sheets: Sequence[_Sheet], frames: Sequence[pl.DataFrame], decimal: str
 ) -> None:
     """A long test runs on over several sheets. Tests whose clocks overlap are not joined."""
-    clocks = _layout(sheets[0]).having("time")
+    clocks = sheets[0].layout.having("time")
     if len(sheets) < 2 or not clocks:
         return
     end = -np.inf
     for frame in frames:
-        times, _ = cell_values.to_times(
-            frame.to_series(clocks[0].position), decimal, clocks[0].unit
-        )
+        times, _ = cell_values.to_times(frame[:, clocks[0].position], decimal, clocks[0].unit)
         times = times[np.isfinite(times)]
         if times.size and times[0] < end:
             raise _several_logs(source, sheets)
@@ -193,27 +167,24 @@ def _check_one_test(
 
 
 def _temperatures(
-    book: fastexcel.ExcelReader,
-    sheets: Sequence[_Sheet],
-    used: Sequence[_Sheet],
-    frames: Sequence[pl.DataFrame],
+    book: fastexcel.ExcelReader, heads: _Heads, frames: Sequence[pl.DataFrame]
 ) -> tuple[str, list[pl.DataFrame], list[str]] | None:
     """Neware and Arbin put auxiliary channels on sheets of their own, a row for each record."""
     found = [
-        (sheet, index, layout)
-        for sheet in sheets
-        if sheet not in used and not _SUMMARY_NAME.match(sheet.name)
-        for index, row in enumerate(sheet.head[:2])
+        _Sheet(name, head, layout)
+        for name, head in heads.items()
+        if not _SUMMARY_NAME.match(name)
+        for index, row in enumerate(head[:2])
         if (layout := describe(row, ReadOptions(), index + 1)).having("temperature")
     ]
-    if not found or len({layout.labels for _, _, layout in found}) > 1:
+    if not found or len({sheet.layout.labels for sheet in found}) > 1:
         return None
-    channels = found[0][2].having("temperature")
-    bodies = [_body(book, sheet.name, layout) for sheet, _, layout in found]
+    channels = found[0].layout.having("temperature")
+    bodies = [_body(book, sheet) for sheet in found]
     if [body.height for body in bodies] != [frame.height for frame in frames]:
         return None
     joined = [
         frame.hstack([body.to_series(c.position).alias(f"aux {c.position}") for c in channels])
         for frame, body in zip(frames, bodies, strict=True)
     ]
-    return found[0][0].name, joined, [channel.label for channel in channels]
+    return found[0].name, joined, [channel.label for channel in channels]

@@ -1,12 +1,11 @@
 """A flights folder: `flights.csv`, a plan for each flight in `plans`, and its log in `logs`."""
 
 import unicodedata
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from ldecm.reference.logs.columns.labels import Vocabulary
-from ldecm.reference.logs.log import Flight, Log
+from ldecm.reference.logs.log import Flight
 from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.logs.plans.plan_file import read_plan
 from ldecm.reference.logs.plans.small_table import Entry, SmallTable
@@ -28,26 +27,17 @@ _COLUMNS = Vocabulary(
 _REQUIRED = ("flight", "rest_voltage_v", "temperature_c", "reserve_power_w", "reserve_s")
 _RANGES = {"rest_voltage_v": (0.0, 1500.0), "temperature_c": (-80.0, 150.0)}
 _LISTS = ("flights.csv", "flights.tsv", "flights.xlsx")
-_CODE_PAGES = (
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp850",
-    "mac-roman",
-    "gbk",
-    "cp932",
-    "cp949",
-)
+_CODE_PAGES = ("1250", "1251", "1253", "1254", "850", "mac-roman", "gbk", "932", "949")
 
 
 def is_flights_folder(path: StrPath) -> bool:
     return _list_in(Path(path)) is not None
 
 
-def read_flights(
-    folder: StrPath, options: ReadOptions | None, read_log: Callable[[Path, ReadOptions], Log]
-) -> tuple[Flight, ...]:
+def read_flights(folder: StrPath, options: ReadOptions | None = None) -> tuple[Flight, ...]:
+    """Reads the flights that `flights.csv` lists, each with its plan and any log."""
+    from ldecm.reference.logs.reader import read_log
+
     options = options or ReadOptions()
     listing = _list_in(Path(folder))
     if listing is None:
@@ -90,15 +80,14 @@ def _flight(entry: Entry, plan_path: Path, options: ReadOptions) -> Flight:
     if hops is not None and not hops.is_integer():
         raise entry.error(f"{entry.text('hops')!r} is no whole number of hops")
     planned_s = sum(phase.duration_s for phase in plan.phases)
+    start_s = _number(entry, "reserve_start_s") if entry.text("reserve_start_s") else planned_s
     return Flight(
         name=unicodedata.normalize("NFC", plan_path.stem),
         hops=None if hops is None else int(hops),
         variant=unicodedata.normalize("NFC", entry.text("variant")).lower(),
         rest_voltage_v=_number(entry, "rest_voltage_v"),
         temperature_c=_number(entry, "temperature_c"),
-        reserve_start_s=_number(entry, "reserve_start_s")
-        if entry.text("reserve_start_s")
-        else planned_s,
+        reserve_start_s=start_s,
         reserve_power_w=-abs(power_w),
         reserve_s=reserve_s,
         limit=units.squash(entry.text("limit")),
@@ -113,7 +102,7 @@ def _number(entry: Entry, role: str) -> float:
     value, unit = entry.quantity(role, dimension)
     if unit is None:
         raise entry.error(f"{entry.table.columns[role].label!r} has no unit; head it {role!r}")
-    value = float(f"{units.to_base(value, dimension, unit):.15g}")
+    value = units.typed_to_base(value, dimension, unit)
     if role in _RANGES and not _RANGES[role][0] < value < _RANGES[role][1]:
         raise entry.error(f"{entry.table.columns[role].label!r} cannot be {entry.text(role)}")
     return value
@@ -128,11 +117,7 @@ def _key(name: str) -> str:
 def _file_name(name: str, plans: dict[str, Path]) -> str | None:
     # The list does not say which code page it was saved in, but the plans' names do.
     saved = name.encode("cp1252", errors="replace")
-    readings = [
-        name,
-        name.removesuffix(".csv"),
-        *(saved.decode(page, "replace") for page in _CODE_PAGES),
-    ]
+    readings = [name, name.removesuffix(".csv"), *(saved.decode(p, "replace") for p in _CODE_PAGES)]
     return next((key for key in map(_key, readings) if key in plans), None)
 
 

@@ -58,7 +58,7 @@ def read_groups(path: StrPath) -> dict[int, Group]:
 def _value(entry: Entry, role: str) -> float:
     if dimension := _COLUMNS.dimensions.get(role):
         value, unit = entry.quantity(role, dimension)
-        return units.to_base(value, dimension, unit) if unit else value
+        return units.typed_to_base(value, dimension, unit)
     # A share is never in the thousands, so a comma can only be the decimal mark.
     text, label = entry.text(role), entry.table.columns[role].label
     try:

@@ -5,12 +5,7 @@ import re
 
 from ldecm.reference.logs.columns.labels import Vocabulary
 from ldecm.reference.logs.log import Phase, Plan
-from ldecm.reference.logs.options import (
-    DISCHARGE_NEGATIVE,
-    DISCHARGE_POSITIVE,
-    ReadOptions,
-    options_for,
-)
+from ldecm.reference.logs.options import DISCHARGE_POSITIVE, SIGN_HINT, ReadOptions, options_for
 from ldecm.reference.logs.plans.small_table import Entry, SmallTable
 from ldecm.reference.logs.signals import units
 from ldecm.reference.support.errors import InputError
@@ -99,13 +94,7 @@ def _in_base_unit(
                 f"{table.source}: {label!r} has no unit; settle it with --unit {role}={choices}"
             )
         notes.append(f"{label!r} is read as {base}, by its size")
-    # Rounding makes 0.5417 kW the very number that 541.7 W is.
-    return [
-        value
-        if unit in (None, base)
-        else float(f"{units.to_base(value, dimension, unit or base):.14g}")
-        for value, unit in values
-    ]
+    return [units.typed_to_base(value, dimension, unit) for value, unit in values]
 
 
 def _check_not_a_clock(table: SmallTable, durations_s: list[float], options: ReadOptions) -> None:
@@ -125,10 +114,7 @@ def _signed(source: str, phases: list[Phase], sign: str | None, notes: list[str]
             sign = DISCHARGE_POSITIVE
             notes.append("no power is negative, so all are read as discharge")
         elif max(powers_w) >= -min(powers_w) and sum(s * w for s, w in phases) > 0:
-            raise InputError(
-                f"{source}: the plan charges more than it discharges; settle its sign with "
-                f"--sign {DISCHARGE_NEGATIVE} or --sign {DISCHARGE_POSITIVE}"
-            )
+            raise InputError(f"{source}: the plan charges more than it discharges; {SIGN_HINT}")
         else:
             charging = [str(n) for n, power_w in enumerate(powers_w, start=1) if power_w > 0]
             notes.append(f"positive power charges the cell, in phase {', '.join(charging[:10])}")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,7 +49,7 @@ class Entry:
             raise self.error(f"{column.label!r} is empty")
         digits, unit = text, column.unit
         match = _WITH_UNIT.fullmatch(text[:80])
-        if dimension and match and (own := units.parse(dimension, match[2])) and "MW" not in text:
+        if dimension and match and (own := units.parse(dimension, match[2])):
             digits, unit = match[1], own
         if self.table.decimal is None and numbers.has_two_readings(digits):
             raise self.error(f"{text!r} has two readings; settle it with --decimal point|comma")
@@ -56,6 +57,10 @@ class Entry:
         value = numbers.parse_number(digits, decimal)
         if value is None or not math.isfinite(value) or abs(value) > 1e15:
             raise self.error(f"{column.label!r} is {text[:40]!r}, not a usable number")
+        unit = units.by_size(unit, value)
+        if dimension and unit and unit not in units.names(dimension):
+            choices = ", ".join(units.names(dimension))
+            raise self.error(f"{column.label!r} is in {unit!r}, which is none of {choices}")
         return value, unit
 
 
@@ -69,10 +74,7 @@ class SmallTable:
         )
         self._labels = self._rows[start]
         self._first = start + 1
-        best = (
-            only_best(self.source, found, role) for role in dict.fromkeys(c.role for c in found)
-        )
-        self.columns = {column.role: column for column in best if column}
+        self.columns = {c.role: only_best(self.source, found, c.role) for c in found}
         self._take_units_row(vocabulary)
         for role, unit in options.units.items():
             if role in self.columns:
@@ -105,10 +107,12 @@ class SmallTable:
         entry = next(self.entries(), None)
         if entry is None or re.search(r"\d", "".join(entry.cells)):
             return
-        for role, dimension in vocabulary.dimensions.items():
-            if unit := units.parse(dimension, entry.text(role)):
-                self.columns[role] = self.columns[role]._replace(unit=unit)
-                self._first = entry.line
+        stated = {role: entry.text(role) for role in vocabulary.dimensions if entry.text(role)}
+        known = {role: units.parse(vocabulary.dimensions[role], stated[role]) for role in stated}
+        if any(known.values()):
+            self._first = entry.line
+            for role, text in stated.items():
+                self.columns[role] = self.columns[role]._replace(unit=known[role] or text[:20])
 
     def _decimal(self, vocabulary: Vocabulary, separator: str) -> str | None:
         """None if no cell shows the mark and the separator does not vouch for the one in use."""
@@ -130,21 +134,17 @@ def _readings(source: str, options: ReadOptions) -> Iterator[tuple[str, list[lis
         return
     lines = split_lines(read_text(source, size_limits.SMALL_FILE_BYTES))
     size_limits.check_rows(source, len(lines), size_limits.SMALL_FILE_ROWS)
-    size_limits.check_bytes(
-        source, "the length of a line", max(map(len, lines)), size_limits.LINE_BYTES
-    )
+    size_limits.check_line(source, max(map(len, lines)))
     for separator in SEPARATORS:
         yield separator, list(split_rows(lines, separator))
 
 
 def _is_workbook(source: str) -> bool:
-    try:
-        if not Path(source).is_file():
-            return False
-        with Path(source).open("rb") as file:
-            return file.read(4) in _WORKBOOK_MARKS
-    except OSError:
-        return False
+    with suppress(OSError):
+        if Path(source).is_file():
+            with Path(source).open("rb") as file:
+                return file.read(4) in _WORKBOOK_MARKS
+    return False
 
 
 def _find_header(

@@ -43,9 +43,8 @@ def find_steps(current: Series, voltage_v: Series) -> Steps:
     least = _STEP_SHARE * sampling.peak(current)
     found = np.empty(0, np.intp)
     for part in sampling.stretches(len(current)):
-        found = np.append(
-            found, part.start + np.flatnonzero(np.abs(np.diff(current[part])) > least)
-        )
+        is_step = np.abs(np.diff(current[part])) > least
+        found = np.append(found, part.start + np.flatnonzero(is_step))
         if len(found) > _ENOUGH_STEPS:
             break
     # The voltage may lead the current by a row, or lag it by a few, so look past the step.

@@ -4,12 +4,10 @@ import numpy as np
 
 from ldecm.reference.logs.columns.records import Records
 from ldecm.reference.logs.formats.families import TABLE
-from ldecm.reference.logs.formats.table import Indices
-from ldecm.reference.logs.log import Series
-from ldecm.reference.logs.options import DISCHARGE_NEGATIVE, DISCHARGE_POSITIVE
+from ldecm.reference.logs.log import Indices, Series
+from ldecm.reference.logs.options import DISCHARGE_POSITIVE, SIGN_HINT
 from ldecm.reference.logs.signals import response
 
-_HINT = f"settle it with --sign {DISCHARGE_NEGATIVE} or --sign {DISCHARGE_POSITIVE}"
 _CLEAR_AGREEMENT = 0.6
 # Relaxation and self-heating can move the voltage this far against a steady current.
 _CLEAR_DRIFT_V = 0.1
@@ -18,40 +16,33 @@ _MOST_RECOVERY_V = 0.6
 _REST_SHARE = 0.01
 
 
-def signed(records: Records, load: Series, voltage_v: Series | None, is_log: bool) -> Series:
-    """`load` is a current or a power."""
+def signed(records: Records) -> Series:
+    load, note = _signed(records, records.load, records.voltage)
+    records.notes += [note] if note else []
+    return load
+
+
+def _signed(records: Records, load: Series, voltage_v: Series | None) -> tuple[Series, str]:
+    """The load with discharge negative, and a note if that is a change or in doubt."""
     if not load.any():
-        return load
+        return load, ""
     by_state = _by_state(records, load)
     if records.options.sign:
         # A state column still gives an unsigned current its direction.
-        if by_state is not None and _is_unsigned(load) and not _is_unsigned(by_state[0]):
-            return _noted(records, *by_state)
-        return 0.0 - load if records.options.sign == DISCHARGE_POSITIVE else load
-    if by_state is not None:
-        if voltage_v is not None:
-            steps = response.find_steps(by_state[0], voltage_v)
-            if (
-                steps.agreement < -_CLEAR_AGREEMENT
-                and response.drift_v(by_state[0], voltage_v)[-1] < 0
-            ):
-                raise records.error(
-                    f"the state column and the voltage disagree on the sign; {_HINT}"
-                )
-        return _noted(records, *by_state)
+        if by_state and _is_unsigned(load) and not _is_unsigned(by_state[0]):
+            return by_state
+        return 0.0 - load if records.options.sign == DISCHARGE_POSITIVE else load, ""
     if voltage_v is None:
-        if load.min() >= 0:
-            records.notes.append(
-                f"the load only charges the cell; if not, use --sign {DISCHARGE_POSITIVE}"
-            )
-        return load
-    return _by_voltage(records, load, voltage_v, is_log)
-
-
-def _noted(records: Records, load: Series, note: str) -> Series:
-    if note:
-        records.notes.append(note)
-    return load
+        share = "only" if load.min() >= 0 else "mostly"
+        note = f"the load {share} charges the cell; if not, use --sign {DISCHARGE_POSITIVE}"
+        charges = load.min() >= 0 or load[:-1] @ np.diff(records.time) > 0
+        return by_state or (load, note if charges else "")
+    if not by_state:
+        return _by_voltage(records, load, voltage_v)
+    agreement = response.find_steps(by_state[0], voltage_v).agreement
+    if agreement < -_CLEAR_AGREEMENT and response.drift_v(by_state[0], voltage_v)[-1] < 0:
+        raise records.error(f"the state column and the voltage disagree on the sign; {SIGN_HINT}")
+    return by_state
 
 
 def _is_unsigned(load: Series) -> bool:
@@ -59,10 +50,8 @@ def _is_unsigned(load: Series) -> bool:
 
 
 def _by_state(records: Records, load: Series) -> tuple[Series, str] | None:
-    """The load with the sign that a state column gives it, and a note if that is a change."""
-    for column in records.table.layout.having("state"):
-        records.fetch([column])
-        direction = records.values[column]
+    for column in records.layout.having("state"):
+        direction = records.fetch(column)
         stated = float(np.abs(load * direction).sum())
         if not stated > 0.01 * np.abs(load).sum() and not (stated and load.min() >= 0):
             continue
@@ -72,8 +61,7 @@ def _by_state(records: Records, load: Series) -> tuple[Series, str] | None:
         if discharges_are_positive and _is_unsigned(load):
             # A row with current in another state, such as a step's end, keeps the last direction.
             last_stated = np.maximum.accumulate(np.where(direction != 0, np.arange(len(load)), 0))
-            result = np.where(direction[last_stated] < 0, 0.0 - np.abs(load), load)
-            return result, unsigned_note
+            return np.where(direction[last_stated] < 0, 0.0 - np.abs(load), load), unsigned_note
         if discharges_are_positive and load.sum(where=direction > 0) > 0:
             # Rows in other states, such as those of a waveform, carry their own sign.
             return np.where(direction < 0, 0.0 - np.abs(load), load), unsigned_note
@@ -84,8 +72,8 @@ def _by_state(records: Records, load: Series) -> tuple[Series, str] | None:
     return None
 
 
-def _by_voltage(records: Records, load: Series, voltage_v: Series, is_log: bool) -> Series:
-    family = records.table.layout.family
+def _by_voltage(records: Records, load: Series, voltage_v: Series) -> tuple[Series, str]:
+    family = records.family
     steps = response.find_steps(load, voltage_v)
     verdict = _verdict(steps, load, voltage_v, family.is_cycler or load.max() <= 0)
     if _is_unsigned(load) and (family.may_omit_sign or not family.is_cycler):
@@ -95,21 +83,19 @@ def _by_voltage(records: Records, load: Series, voltage_v: Series, is_log: bool)
             for start, stop in runs[directions < 0]:
                 result[start:stop] *= -1
             if directions.all() and _fits_throughout(result, voltage_v):
-                note = "the current has no sign; each step took it from the voltage"
-                return _noted(records, result, note)
-            raise records.error(f"the current has no sign but seems to flow both ways; {_HINT}")
+                return result, "the current has no sign; each step took it from the voltage"
+            raise records.error(f"the current has no sign but seems to flow both ways; {SIGN_HINT}")
         if verdict and not _fits_throughout(verdict * load, voltage_v):
             verdict = 0
     if verdict < 0:
-        note = "discharge is positive, as the voltage shows; the sign was turned"
-        return _noted(records, 0.0 - load, note)
+        return 0.0 - load, "discharge is positive, as the voltage shows; the sign was turned"
     if verdict > 0:
-        return load
+        return load, ""
     # A format that defines the sign is believed as long as nothing speaks against it.
     is_believed = family.is_cycler or (family is not TABLE and not len(steps.current))
-    if is_log and not is_believed:
-        raise records.error(f"the voltage does not show which sign is discharge; {_HINT}")
-    return _noted(records, load, "the voltage does not confirm that discharge is negative")
+    if records.is_log and not is_believed:
+        raise records.error(f"the voltage does not show which sign is discharge; {SIGN_HINT}")
+    return load, "the voltage does not confirm that discharge is negative"
 
 
 def _verdict(steps: response.Steps, load: Series, voltage_v: Series, is_likely_right: bool) -> int:

@@ -5,10 +5,11 @@ from itertools import groupby
 import numpy as np
 
 from ldecm.reference.logs.columns.labels import Column
+from ldecm.reference.logs.columns.passed_over import passed_over
 from ldecm.reference.logs.columns.records import Records
 from ldecm.reference.logs.columns.sorting import counted
 from ldecm.reference.logs.log import Series
-from ldecm.reference.logs.signals import sampling, scales, units
+from ldecm.reference.logs.signals import sampling, units
 
 _COLDEST_C, _HOTTEST_C = -80.0, 200.0
 # An unplugged sensor stands still at an end of its range.
@@ -19,31 +20,28 @@ _SURELY_CELSIUS, _SURELY_FAHRENHEIT = 50.0, 65.0
 _LEAST_COVER = 0.8
 
 
-def temperatures_c(
-    records: Records, time_s: Series, is_log: bool
-) -> tuple[Series | None, Series | None]:
+def temperatures_c(records: Records) -> tuple[Series | None, Series | None]:
     """The cell's temperature and the ambient one."""
-    layout = records.table.layout
     # A profile's author may well mean 0 degrees; a logger that writes only zeros has no sensor.
-    keep_zeros = (
-        not is_log and not layout.family.is_cycler and len(layout.having("temperature")) < 2
-    )
-    cell = _best_channel(records, "temperature", time_s, keep_zeros)
+    keep_zeros = not (records.is_log or records.family.is_cycler)
+    keep_zeros &= len(records.layout.having("temperature")) < 2
+    cell = _best_channel(records, "temperature", keep_zeros)
     is_freezing = cell is not None and sampling.sample(cell).min() < 5
-    ambient = _best_channel(records, "ambient", time_s, keep_zeros or is_freezing)
+    ambient = _best_channel(records, "ambient", keep_zeros or is_freezing)
+    records.notes += passed_over(records, has_temperature=cell is not None)
     if cell is None and (stated := records.options.missing_temperature_c) is not None:
         records.notes.append(f"no cell temperature; {stated:g} °C is used, as stated")
-        cell = np.full(len(time_s), float(stated))
+        cell = np.full(len(records.time), float(stated))
     return cell, ambient
 
 
-def _best_channel(records: Records, role: str, time_s: Series, keep_zeros: bool) -> Series | None:
+def _best_channel(records: Records, role: str, keep_zeros: bool) -> Series | None:
     live: dict[Column, tuple[Series, list[str]]] = {}
     dead: list[str] = []
     # A channel with a less telling name is looked at only if all the better ones are dead.
-    for _, group in groupby(records.table.layout.having(role), key=lambda column: column.rank):
+    for _, group in groupby(records.layout.having(role), key=lambda column: column.rank):
         for column in group:
-            if (result := _channel(records, column, time_s, keep_zeros)) is None:
+            if (result := _channel(records, column, keep_zeros)) is None:
                 dead.append(repr(column.label))
             else:
                 live[column] = result
@@ -65,11 +63,9 @@ def _best_channel(records: Records, role: str, time_s: Series, keep_zeros: bool)
     return live[chosen][0]
 
 
-def _channel(
-    records: Records, column: Column, time_s: Series, keep_zeros: bool
-) -> tuple[Series, list[str]] | None:
+def _channel(records: Records, column: Column, keep_zeros: bool) -> tuple[Series, list[str]] | None:
     """The channel in degrees Celsius with the notes on it, or None if it is dead."""
-    raw = records.values[column]
+    raw, time_s = records.values[column], records.time
     sample = sampling.sample(raw)
     sample = sample[np.isfinite(sample) & (sample != 0)]
     if not len(sample) and not np.nan_to_num(raw).any():
@@ -82,15 +78,10 @@ def _channel(
     low, high = values.min(), values.max()
     if low == high and not keep_zeros and not _STUCK_BELOW_C < low < _STUCK_ABOVE_C:
         return None
-    if (
-        low >= _COLDEST_C
-        and high <= _HOTTEST_C
-        and (not zeros_are_dropouts or (low > 0 and unit == "degC") or raw.all())
-    ):
+    has_dropouts = zeros_are_dropouts and not (low > 0 and unit == "degC") and not raw.all()
+    if low >= _COLDEST_C and high <= _HOTTEST_C and not has_dropouts:
         return values, notes
-    valid = (
-        (values >= _COLDEST_C) & (values <= _HOTTEST_C) & ((raw != 0) | (not zeros_are_dropouts))
-    )
+    valid = (values >= _COLDEST_C) & (values <= _HOTTEST_C) & ((raw != 0) | (not has_dropouts))
     known_s = time_s[valid]
     if len(known_s) < 2:
         return None
@@ -104,26 +95,19 @@ def _channel(
 
 
 def _unit(records: Records, column: Column, sample: Series, notes: list[str]) -> str:
-    unit = scales.usual_unit(records, column)
-    if unit is not None and (
-        scales.is_forced(records, column) or records.table.layout.family.is_cycler
-    ):
+    unit = records.usual_unit(column)
+    if unit is not None and (records.is_forced(column) or records.family.is_cycler):
         return unit
     usual = sampling.middle(sample)
     is_kelvin = _KELVIN_RANGE[0] < usual < _KELVIN_RANGE[1]
     if unit is not None:
         if (unit == "K" and 0 < usual < 100) or (unit != "K" and is_kelvin):
-            raise records.error(
-                f"{column.label!r} reads {usual:.0f}, odd for {unit}; {scales.hint(column)}"
-            )
+            raise records.doubt(column, f"reads {usual:.0f}, odd for {unit}")
         return unit
     coolest = sample.min(where=sample > _COLDEST_C, initial=usual)
     if _SURELY_CELSIUS < coolest < _SURELY_FAHRENHEIT:
-        raise records.error(
-            f"{column.label!r} has no unit and reads about {usual:.0f}; {scales.hint(column)}"
-        )
-    unit = (
-        "K" if is_kelvin else "degC" if coolest <= _SURELY_CELSIUS or usual > _HOTTEST_C else "degF"
-    )
+        raise records.doubt(column, f"has no unit and reads about {usual:.0f}")
+    is_celsius = coolest <= _SURELY_CELSIUS or usual > _HOTTEST_C
+    unit = "K" if is_kelvin else "degC" if is_celsius else "degF"
     notes.append(f"{column.label!r} is read as {unit}, by its size")
     return unit

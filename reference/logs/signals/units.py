@@ -31,6 +31,7 @@ _UNITS: dict[str, dict[str, tuple[float, str]]] = {
         "W": (1, "w|watts?"),
         "mW": (1e-3, "mw|mwatts?|milliwatts?"),
         "kW": (1e3, "kw|kilowatts?"),
+        "MW": (1e6, "megawatts?"),
     },
     "charge": {
         "Ah": (1, "ah|ahr|amphrs?|amphours?|amperehours?"),
@@ -46,6 +47,8 @@ _UNITS: dict[str, dict[str, tuple[float, str]]] = {
     },
 }
 _AT_ZERO_CELSIUS = {"K": 273.15, "degF": 32.0}
+# Text all in one case does not tell the two apart.
+MILLI_OR_MEGA = "mw"
 
 
 def squash(label: str) -> str:
@@ -67,11 +70,33 @@ def pattern(dimension: str) -> str:
     return "|".join(spellings for _, spellings in _UNITS[dimension].values())
 
 
-def parse(dimension: str, text: str) -> str | None:
-    """The unit that a text such as `[mA]` or `minutes` names."""
-    word = squash(text)
+def parse(dimension: str, text: str, label: str | None = None) -> str | None:
+    """The unit that a text such as `[mA]` or `minutes` names. `label` shows the text's case.
+
+    A capital M before any symbol but W is given back as it stands, which is no known unit.
+    """
+    word, label = squash(text), label or text
     units = _UNITS[dimension].items()
-    return next((unit for unit, (_, spellings) in units if re.fullmatch(spellings, word)), None)
+    unit = next((unit for unit, (_, spellings) in units if re.fullmatch(spellings, word)), None)
+    symbol = unit and re.search(f"(?i).*(m{unit[1:]})", label[:80])
+    if not symbol or unit not in ("mW", "mA", "mV", "ms") or symbol[1] == unit or len(word) > 2:
+        return unit
+    others = label[: symbol.start(1)]
+    is_mega = symbol[1] == f"M{unit[1:]}" and (others != others.upper() or not squash(others))
+    if unit == "mW":
+        return "MW" if is_mega else MILLI_OR_MEGA
+    return symbol[1] if is_mega and squash(others) else unit
+
+
+def foreign(label: str) -> str | None:
+    """A stated unit that is none of ours, and that squashing the label would hide."""
+    match = re.search(r"%|‰|[\[(]-[\])]|°R", label)
+    return match[0] if match else None
+
+
+def by_size(unit: str | None, value: float) -> str | None:
+    """No battery gives a thousand megawatts."""
+    return "mW" if unit == MILLI_OR_MEGA and not 0 < abs(value) < 1000 else unit
 
 
 def size(dimension: str, unit: str) -> float:
@@ -84,6 +109,12 @@ def nearest(dimension: str, factor: float | None) -> str | None:
         return None
     sizes = _UNITS[dimension].items()
     return next((unit for unit, (size, _) in sizes if abs(math.log(factor / size)) < 0.3), None)
+
+
+def typed_to_base(value: float, dimension: str, unit: str | None) -> float:
+    """Rounding makes 0.5417 kW the very number that 541.7 W is."""
+    is_base = unit is None or unit == names(dimension)[0]
+    return value if is_base else float(f"{to_base(value, dimension, str(unit)):.14g}")
 
 
 def to_base(values: _Value, dimension: str, unit: str) -> _Value:
