@@ -54,8 +54,9 @@ def summary_lines(result: FitResult) -> list[str]:
         f"{model.thermal.cooling_w_per_k:.3g} W/K, RMSE {result.temperature_rmse_k:.2f} K"
         if model.thermal
         else "none",
-        "Fit RMSE": f"median {np.median(errors_mv):.1f} mV, worst {errors_mv.max():.1f} mV, "
+        "Residual": f"median {np.median(errors_mv):.1f} mV, worst {errors_mv.max():.1f} mV, "
         f"on {len(logs)} log{'s' * (len(logs) > 1)}",
+        "": "(over whole logs, rests included; validate and the report stop at the limit)",
     }
     return [*_log_lines(result), "", *(f"{name:<10} {fact}" for name, fact in facts.items())]
 
@@ -68,9 +69,9 @@ def _log_lines(result: FitResult) -> list[str]:
         title = "worst logs (the model file lists all)"
     width = max(len(title), *(len(printable(log.name)) for log, _ in listed))
     return [
-        f"{title:<{width}}  RMSE / mV  start SOC",
+        f"{title:<{width}}  residual / mV  start SOC",
         *(
-            f"{printable(log.name):<{width}}  {1e3 * log.rmse_v:9.1f}  "
+            f"{printable(log.name):<{width}}  {1e3 * log.rmse_v:13.1f}  "
             f"{log.start_soc:.3f} {_EVIDENCE[evidence]}"
             for log, evidence in listed
         ),

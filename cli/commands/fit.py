@@ -14,15 +14,16 @@ from ldecm.cli.paths import MODEL, REPORT, check_output, force_option
 if TYPE_CHECKING:
     from ldecm.reference.logs import ReadOptions
 
+_CAPACITY = "One cell's capacity, where no log empties it."
+
 
 @click.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @click.option("-o", "--output", required=True, metavar="cell.json", help="The model file.")
 @click.option("--v-min", "v_min_v", type=Number(0.0), metavar="V", help="The voltage limit.")
 @click.option("--t-max", "t_max_c", type=Number(0, 200), metavar="C", help="The temperature limit.")
-@click.option(
-    "--i-max", "i_max_a", type=Number(0.0), metavar="A", help="A discharge current limit."
-)
+@click.option("--i-max", "i_max_a", type=Number(0.0), metavar="A", help="A discharge limit.")
+@click.option("--capacity", "capacity_ah", type=Number(0.0), metavar="AH", help=_CAPACITY)
 @click.option("--depletion/--no-depletion", default=True, help="Fit the depletion resistance.")
 @click.option(
     "--method",

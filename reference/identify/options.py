@@ -20,3 +20,5 @@ class FitOptions:
     degree: int | None = None
     # By `Log.source`: how aged the cell was in that log. The model describes the cell as new.
     ageing: Mapping[str, Ageing] = field(default_factory=dict)
+    # For logs of which none empties the cell.
+    capacity_ah: float | None = None

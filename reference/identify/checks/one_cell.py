@@ -4,15 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ldecm.reference.identify.prepare.pieces import Piece, deepest_fall
-from ldecm.reference.identify.prepare.survey import (
-    OCV_SOC,
-    Survey,
-    fall_ah,
-    fall_s,
-    step_resistance_ohm,
-)
-from ldecm.reference.model.arithmetic import Array
+from ldecm.reference.identify.prepare.pieces import Piece
+from ldecm.reference.identify.prepare.survey import OCV_SOC, Survey
 from ldecm.reference.model.cell import Limits
 from ldecm.reference.support.errors import InputError
 
@@ -28,31 +21,27 @@ _ADVICE = "fit them apart, or state the ageing with --aged"
 
 
 def check_one_cell(pieces: Sequence[Piece], found: Survey, limits: Limits) -> None:
-    amps_c_ah = np.array([_mean_load(piece) for piece in pieces])
-    _check_one_capacity(pieces, amps_c_ah, found, limits)
-    sags_v = [
-        _unexplained_sag_v(piece, mean_a, given_ah, found)
-        for piece, (mean_a, _, given_ah) in zip(pieces, amps_c_ah, strict=True)
-    ]
+    _check_one_capacity(pieces, found, limits)
+    sags_v = [_unexplained_sag_v(piece, found) for piece in pieces]
     if max(sags_v) > _MOST_SAG_V:
         worst = pieces[int(np.argmax(sags_v))]
         raise InputError(
             f"{worst.log.source} and {found.sweep.log.source} look like logs of two different "
-            f"cells: a light load of {fall_ah(worst):.3g} Ah takes the first down to "
+            f"cells: a light load of {worst.fall_ah:.3g} Ah takes the first down to "
             f"{worst.voltage_v.min():.2f} V, and the other holds {found.capacity_ah:.3g} Ah; "
             f"{_ADVICE}"
         )
 
 
-def _unexplained_sag_v(piece: Piece, mean_a: float, given_ah: float, found: Survey) -> float:
+def _unexplained_sag_v(piece: Piece, found: Survey) -> float:
     """How far a light load ends below where twice its charge and resistance would take the cell.
 
     A fit would put this down to depletion, in a corner of the tables that no other log visits.
     """
+    mean_a, given_ah, ohm = _mean_a(piece), piece.fall_ah, piece.step_ohm
     if not 0.0 < mean_a < _LIGHT_RATE * found.capacity_ah:
         return 0.0
-    first, last = deepest_fall(piece.charge_ah)
-    ohm = step_resistance_ohm(piece)
+    first, last = piece.fall.start, piece.fall.stop
     # The best voltage near the end, so that a last peak of current does not count.
     is_late = piece.sample_charge_ah[first:] <= piece.charge_ah[last] + _LATE_SHARE * given_ah
     if not ohm or not is_late.any():
@@ -62,37 +51,31 @@ def _unexplained_sag_v(piece: Piece, mean_a: float, given_ah: float, found: Surv
     return float(ocv_v - 2.0 * ohm * mean_a - piece.voltage_v[first:][is_late].max())
 
 
-def _check_one_capacity(
-    pieces: Sequence[Piece], amps_c_ah: Array, found: Survey, limits: Limits
-) -> None:
+def _check_one_capacity(pieces: Sequence[Piece], found: Survey, limits: Limits) -> None:
     """One cell gives no less at a lower current, and nearly all that it holds if handled gently."""
-    for piece, (amps, cell_c, given_ah) in zip(pieces, amps_c_ah, strict=True):
-        if not _is_whole_discharge(piece, found, limits):
+    amps, given_ah = np.transpose([(_mean_a(piece), piece.fall_ah) for piece in pieces])
+    cell_c = np.array([piece.temperature_c.take(piece.fall.start, mode="clip") for piece in pieces])
+    for n, piece in enumerate(pieces):
+        if piece.fall_s <= _GENTLE_S or not _is_whole_discharge(piece, found, limits):
             continue
-        is_gentle = fall_s(piece) > _GENTLE_S and cell_c > _WARM_C
-        is_harder = (amps_c_ah[:, 0] > 0.95 * amps) & (amps_c_ah[:, 1] < cell_c + _ALIKE_K)
-        shares = np.where(is_harder, _LEAST_SLOWER_SHARE, _LEAST_GENTLE_SHARE * is_gentle)
-        other = int(np.argmax(shares * amps_c_ah[:, 2]))
-        if given_ah < shares[other] * amps_c_ah[other, 2] and fall_s(piece) > _GENTLE_S:
+        is_harder = (amps > 0.95 * amps[n]) & (cell_c < cell_c[n] + _ALIKE_K)
+        shares = np.where(is_harder, _LEAST_SLOWER_SHARE, _LEAST_GENTLE_SHARE * (cell_c[n] > _WARM_C))
+        other = int(np.argmax(shares * given_ah))
+        if given_ah[n] < shares[other] * given_ah[other]:
             raise InputError(
                 f"{piece.log.source} and {pieces[other].log.source} look like logs of two "
-                f"different cells: one holds {given_ah:.3g} Ah and the other "
-                f"{amps_c_ah[other, 2]:.3g} Ah; {_ADVICE}"
+                f"different cells: one holds {given_ah[n]:.3g} Ah and the other "
+                f"{given_ah[other]:.3g} Ah; {_ADVICE}"
             )
 
 
-def _mean_load(piece: Piece) -> tuple[float, float, float]:
-    """Current, first temperature and charge of the deepest discharge."""
-    first, _ = deepest_fall(piece.charge_ah)
-    amps = 3600.0 * fall_ah(piece) / max(fall_s(piece), 1e-3)
-    return amps, float(piece.temperature_c[min(first, len(piece.time_s) - 1)]), fall_ah(piece)
+def _mean_a(piece: Piece) -> float:
+    return 3600.0 * piece.fall_ah / piece.fall_s
 
 
 def _is_whole_discharge(piece: Piece, found: Survey, limits: Limits) -> bool:
     """From full to the limit at a steady current."""
-    first, last = deepest_fall(piece.charge_ah)
-    if last <= first:
-        return False
+    first, last = piece.fall.start, piece.fall.stop
     current_a = piece.current_a[(first + last) // 2 : last]
     return bool(
         piece.voltage_v[max(first - 1, 0)] > found.ocv_v[-1] - AT_LIMIT_V

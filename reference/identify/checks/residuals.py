@@ -42,25 +42,17 @@ def row_counts(campaign: Campaign) -> Array:
 def log_errors(campaign: Campaign, played: Replay, shift_soc: Array) -> list[LogError]:
     rows, counts = campaign.rows, row_counts(campaign)
     firsts: dict[Log, int] = {}
-    owner = np.array([firsts.setdefault(p.log, n) for n, p in enumerate(campaign.pieces)])[
-        rows.piece
-    ]
+    owners = [firsts.setdefault(piece.log, n) for n, piece in enumerate(campaign.pieces)]
     error_v, drop_v = played.voltage_v - rows.voltage_v, rows.voltage_v - played.ocv_v
     excess = abs(error_v) / (_UNEXPLAINED_V + _UNEXPLAINED_SHARE * abs(drop_v))
     total, squares, excesses = (
-        np.bincount(owner, counts * values)
+        np.bincount(np.take(owners, rows.piece), counts * values, len(owners))
         for values in (1.0, error_v**2, np.minimum(excess, _MOST_EXCESS))
     )
+    total[total == 0.0] = np.nan
     start_soc = campaign.start_soc + shift_soc[rows.bounds[:-1]]
-    return [
-        LogError(
-            log,
-            float(start_soc[n]),
-            float(np.sqrt(squares[n] / total[n])),
-            float(excesses[n] / total[n]),
-        )
-        for log, n in firsts.items()
-    ]
+    figures = np.transpose([start_soc, np.sqrt(squares / total), excesses / total])
+    return [LogError(log, *figures[n].tolist()) for log, n in firsts.items()]
 
 
 def check_explained(errors: list[LogError]) -> None:
@@ -112,7 +104,7 @@ def estimate_noise(campaign: Campaign, played: Replay) -> Noise:
     terms = np.column_stack([np.ones(len(rows)), drop_v**2])
     variance = np.full(len(rows), np.average(error_v**2, weights=counts) + 1e-10)
     for _ in range(5):
-        # Squared errors scatter in proportion to their size; the wildest are cut at 4 sd.
+        # Squared errors scatter in proportion to their size; the largest are cut at 4 sd.
         scale = np.sqrt(counts) / variance
         squares = np.minimum(error_v**2, 16.0 * variance)
         floor_v2, fraction2 = nnls(terms * scale[:, None], squares * scale)[0]

@@ -77,9 +77,9 @@ class Campaign:
 def prepare(logs: Sequence[Log], options: FitOptions) -> Campaign:
     sufficiency.check_logs(logs, options)
     pieces, notes = cut_logs(logs, max(map(rough_capacity_ah, logs)), options)
-    found = survey(pieces, sufficiency.typical_resistance_ohm(pieces))
+    found = survey(pieces, sufficiency.typical_resistance_ohm(pieces), options)
     limits, limit_notes = find_limits(pieces, float(found.ocv_v[-1]), options)
-    notes += limit_notes + sufficiency.check_survey(pieces, found, limits)
+    notes += limit_notes + sufficiency.check_survey(pieces, found, limits, options)
     pieces, starts, left_out = with_starts(
         logs, pieces, lambda piece: find_start(piece, found, gave_the_curve=piece is found.sweep)
     )
@@ -105,15 +105,13 @@ def prepare_for(model: CellModel, logs: Sequence[Log], ageing: Ageing) -> Campai
     found = Survey(model.capacity_ah, model.ocv.at(OCV_SOC, cell_c), ohm, pieces[0], 0.0)
 
     def start_of(piece: Piece) -> Start:
-        return find_start(
-            piece, replace(found, ocv_v=model.ocv.at(OCV_SOC, piece.temperature_c[0]))
-        )
+        ocv_v = model.ocv.at(OCV_SOC, piece.temperature_c[0])
+        return find_start(piece, replace(found, ocv_v=ocv_v))
 
     pieces, starts, left_out = with_starts(logs, pieces, start_of)
     rows = resample(pieces, model.capacity_ah)
-    axes = (
-        model.maps.axes if isinstance(model.maps, Tables) else table_axes(rows, model.capacity_ah)
-    )
+    maps = model.maps
+    axes = maps.axes if isinstance(maps, Tables) else table_axes(rows, model.capacity_ah)
     return Campaign(tuple(pieces), starts, rows, found, axes, model.limits, left_out, tuple(notes))
 
 
@@ -121,9 +119,7 @@ def cut_logs(
     logs: Sequence[Log], capacity_ah: float, options: FitOptions
 ) -> tuple[list[Piece], list[str]]:
     """The pieces of all logs, and a note if a temperature had to be assumed."""
-    known_c = [
-        log.temperature_c if log.temperature_c is not None else log.ambient_c for log in logs
-    ]
+    known_c = [log.ambient_c if log.temperature_c is None else log.temperature_c for log in logs]
     firsts_c = [float(series[0]) for series in known_c if series is not None]
     lacking = [log for log, series in zip(logs, known_c, strict=True) if series is None]
     if lacking and firsts_c and np.ptp(firsts_c) > _ONE_CLIMATE_K:
@@ -132,17 +128,12 @@ def cut_logs(
             f"{min(firsts_c):.0f} and {max(firsts_c):.0f} °C; state it with --missing-temperature"
         )
     assumed_c = float(np.round(np.median(firsts_c))) if firsts_c else _ROOM_C
-    pieces = [
-        piece
-        for log, series in zip(logs, known_c, strict=True)
-        for piece in cut(
-            log,
-            np.full(len(log.time_s), assumed_c) if series is None else series,
-            capacity_ah,
-            options.ageing.get(log.source, Ageing()),
-        )
-    ]
+    pieces: list[Piece] = []
+    for log, series in zip(logs, known_c, strict=True):
+        cell_c = np.full(len(log.time_s), assumed_c) if series is None else series
+        pieces += cut(log, cell_c, capacity_ah, options.ageing.get(log.source, Ageing()))
     note = f"{len(lacking)} of the logs have no temperature; {assumed_c:g} °C is assumed"
+    note += ": --missing-temperature states it"
     return pieces, [note] if lacking else []
 
 

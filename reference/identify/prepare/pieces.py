@@ -60,9 +60,32 @@ class Piece:
             return None
         return float(np.median(self.voltage_v[max(self.resting - 10, 0) : self.resting]))
 
+    @cached_property
+    def fall(self) -> slice:
+        """The samples of the deepest discharge."""
+        return slice(*deepest_fall(self.charge_ah))
+
     @property
-    def stated_soc(self) -> float | None:
-        return self.log.start_soc if self.is_first else None
+    def fall_ah(self) -> float:
+        return float(self.charge_ah[self.fall.start] - self.charge_ah[self.fall.stop])
+
+    @cached_property
+    def fall_s(self) -> float:
+        """For how long the deepest discharge drew current."""
+        is_drawing = self.current_a[self.fall] < 0.01 * self.current_a.min()
+        return max(float(np.diff(self.edges_s)[self.fall][is_drawing].sum()), 1e-3)
+
+    @cached_property
+    def step_ohm(self) -> float | None:
+        """How the voltage answers the larger steps of current."""
+        steps = self.steps[self.steps > 0]
+        # The second sample after a step is clear of it even where the first straddles it.
+        after = np.minimum(steps + 1, len(self.time_s) - 1)
+        change_a = self.current_a[after] - self.current_a[steps - 1]
+        change_v = self.voltage_v[after] - self.voltage_v[steps - 1]
+        is_large = np.abs(change_a) > 0.3 * np.abs(self.current_a).max()
+        ohm = change_v[is_large] / change_a[is_large]
+        return float(np.quantile(ohm[ohm > 0.0], 0.5, method="lower")) if any(ohm > 0.0) else None
 
 
 def deepest_fall(charge_ah: Array) -> tuple[int, int]:
@@ -78,19 +101,19 @@ def rough_capacity_ah(log: Log) -> float:
 
 
 def cut(log: Log, temperature_c: Array, capacity_ah: float, ageing: Ageing) -> Iterator[Piece]:
-    """A new piece starts after each recharge, whose count drifts, and after each hole."""
+    """A new piece starts after each recharge, whose count drifts, and after each dropout."""
     edges_s = _edges_s(log, capacity_ah)
     is_rest = np.abs(log.current_a) <= REST_RATE * capacity_ah
     is_step = np.append(True, _is_step(log.current_a, capacity_ah))
-    holes = _holes(log, edges_s, is_rest, capacity_ah)
-    starts = {0, *holes, *_ends_of_recharges(log, edges_s, is_rest, capacity_ah)}
+    dropouts = _dropouts(log, edges_s, is_rest, capacity_ah)
+    starts = {0, *dropouts, *_ends_of_recharges(log, edges_s, is_rest, capacity_ah)}
     for first, end in pairwise([*sorted(starts), len(log.time_s)]):
         part = slice(first, end)
         if end - first < 2 or is_rest[part].all():
             continue
         time_s, piece_edges_s = log.time_s[part], edges_s[first : end + 1].copy()
         piece_edges_s[0] = time_s[0]
-        if end in holes:
+        if end in dropouts:
             piece_edges_s[-1] = time_s[-1]
         resting = int(np.argmin(is_rest[part]))
         if first == 0 and resting == 0:
@@ -143,17 +166,17 @@ def _lead_s(log: Log) -> float:
     return 0.0 if _is_regular(dt_s) else min(float(dt_s[0]), _LONGEST_LEAD_S)
 
 
-def _holes(log: Log, edges_s: Array, is_rest: np.ndarray, capacity_ah: float) -> list[int]:
+def _dropouts(log: Log, edges_s: Array, is_rest: np.ndarray, capacity_ah: float) -> list[int]:
     """Samples before which charge flowed that the rows do not show."""
     dt_s = np.diff(log.time_s)
     is_gap = dt_s > np.maximum(_GAP_S, 20.0 * np.append(np.inf, dt_s[:-1]))
-    is_hole = is_gap & (np.abs(np.diff(log.voltage_v)) > _GAP_JUMP_V) & is_rest[1:] & is_rest[:-1]
+    is_dropout = is_gap & (np.abs(np.diff(log.voltage_v)) > _GAP_JUMP_V) & is_rest[1:] & is_rest[:-1]
     if log.charge_ah is not None:
         before_s = edges_s[1:-1] - log.time_s[:-1]
         shown_as = log.current_a[:-1] * before_s + log.current_a[1:] * (dt_s - before_s)
         missed_ah = np.diff(log.charge_ah) - shown_as / SECONDS_PER_HOUR
-        is_hole = np.abs(missed_ah) > _UNLOGGED_SOC * capacity_ah
-    return [int(sample) + 1 for sample in np.flatnonzero(is_hole)]
+        is_dropout = np.abs(missed_ah) > _UNLOGGED_SOC * capacity_ah
+    return [int(sample) + 1 for sample in np.flatnonzero(is_dropout)]
 
 
 def _ends_of_recharges(

@@ -58,9 +58,7 @@ class Rows:
 
 def resample(pieces: Sequence[Piece], capacity_ah: float) -> Rows:
     parts = [_resample(piece, number, capacity_ah) for number, piece in enumerate(pieces)]
-    return Rows(
-        *(np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(Rows))
-    )
+    return Rows(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 def _resample(piece: Piece, number: int, capacity_ah: float) -> Rows:

@@ -8,9 +8,7 @@ from ldecm.reference.identify.prepare.pieces import Piece
 from ldecm.reference.identify.prepare.survey import (
     FULL_SCATTER_V,
     OCV_SOC,
-    Curve,
-    step_resistance_ohm,
-)
+    Curve)
 
 Evidence = Literal["stated", "rest", "full charge", "full", "load"]
 
@@ -36,13 +34,10 @@ class Start(NamedTuple):
 
 
 def find_start(piece: Piece, found: Curve, *, gave_the_curve: bool = False) -> Start:
-    if piece.stated_soc is not None:
-        return Start(piece.stated_soc, 0.0, "stated")
-    rest_v = piece.rest_voltage_v
-    own_ohm = step_resistance_ohm(piece)
-    drop_v = (
-        -piece.current_a[0] * (own_ohm or 2.0 * found.resistance_ohm) if rest_v is None else 0.0
-    )
+    if piece.is_first and piece.log.start_soc is not None:
+        return Start(piece.log.start_soc, 0.0, "stated")
+    rest_v, own_ohm = piece.rest_voltage_v, piece.step_ohm
+    drop_v = -piece.current_a[0] * (own_ohm or 2.0 * found.resistance_ohm) * (rest_v is None)
     ocv_v = piece.voltage_v[0] + drop_v if rest_v is None else rest_v
     doubt_v = _REST_DOUBT_V + (_DROP_DOUBT if own_ohm else _GUESSED_DROP_DOUBT) * abs(drop_v)
     readings = np.interp(ocv_v + doubt_v * np.array([-1.0, 0.0, 1.0]), found.ocv_v, OCV_SOC)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from ldecm.reference.identify.prepare.pieces import Piece, deepest_fall
+from ldecm.reference.identify.options import FitOptions
+from ldecm.reference.identify.prepare.pieces import Piece
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
 
@@ -18,6 +19,10 @@ _SLOW_RATE = 0.125
 FULL_SCATTER_V = 0.04
 _PAST_EMPTY_SHARE = 0.02
 _MOST_KEPT_BACK = 1.15
+# An empty cell rests below this share of its full voltage, or below the plateau of iron phosphate.
+_EMPTY_SHARE, _BELOW_PLATEAU_V = 0.85, 3.1
+# A graphite cell's open-circuit voltage by SOC, as a share of the full one.
+_TYPICAL = ((0.0, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0), (0.67, 0.73, 0.77, 0.8, 0.835, 0.89, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,60 +38,66 @@ class Survey(Curve):
     # The discharge that gave the curve, and its mean rate.
     sweep: Piece
     sweep_rate: float
+    # No log comes near empty: the curve's lower part is that of a typical cell.
+    is_partial: bool = False
 
     @property
     def keeps_charge_back(self) -> bool:
         """The deepest discharge was too fast to empty the cell; SOC 0 lies one knot past it."""
-        return self.sweep_rate > _SLOW_RATE
+        return self.sweep_rate > _SLOW_RATE or self.is_partial
 
 
-def step_resistance_ohm(piece: Piece) -> float | None:
-    """How the voltage answers the larger steps of current."""
-    steps = piece.steps[piece.steps > 0]
-    # The second sample after a step is clear of it even where the first straddles it.
-    after = np.minimum(steps + 1, len(piece.time_s) - 1)
-    change_a = piece.current_a[after] - piece.current_a[steps - 1]
-    change_v = piece.voltage_v[after] - piece.voltage_v[steps - 1]
-    is_large = np.abs(change_a) > 0.3 * np.abs(piece.current_a).max()
-    ohm = change_v[is_large] / change_a[is_large]
-    return float(np.quantile(ohm[ohm > 0.0], 0.5, method="lower")) if np.any(ohm > 0.0) else None
-
-
-def fall_ah(piece: Piece) -> float:
-    first, last = deepest_fall(piece.charge_ah)
-    return float(piece.charge_ah[first] - piece.charge_ah[last])
-
-
-def fall_s(piece: Piece) -> float:
-    """For how long the deepest discharge drew current."""
-    part = slice(*deepest_fall(piece.charge_ah))
-    is_drawing = piece.current_a[part] < 0.01 * piece.current_a.min()
-    return float(np.diff(piece.edges_s)[part][is_drawing].sum())
-
-
-def survey(pieces: Sequence[Piece], resistance_ohm: float) -> Survey:
-    deepest_ah = max(map(fall_ah, pieces))
-    sweep = max((p for p in pieces if fall_ah(p) >= _NEARLY_DEEPEST * deepest_ah), key=fall_s)
+def survey(pieces: Sequence[Piece], resistance_ohm: float, options: FitOptions) -> Survey:
+    deepest_ah = max(piece.fall_ah for piece in pieces)
+    sweep = max((p for p in pieces if p.fall_ah >= _NEARLY_DEEPEST * deepest_ah), key=lambda p: p.fall_s)
     out_ah, ocv_v = _curve(sweep, resistance_ohm)
-    rate = SECONDS_PER_HOUR / max(fall_s(sweep), 1e-3)
+    rate = SECONDS_PER_HOUR / sweep.fall_s
     out_ah, ocv_v = _extended(out_ah * deepest_ah / out_ah[-1], ocv_v, pieces, resistance_ohm)
     capacity_ah = float(out_ah[-1])
-    if rate > _SLOW_RATE:
+    left_v = _emptiest_v(pieces, float(ocv_v[-1]))
+    is_emptied = rate <= _SLOW_RATE and ocv_v[-1] < (options.v_min_v or 0.0) + FULL_SCATTER_V
+    is_partial = not is_emptied and left_v > max(_EMPTY_SHARE * ocv_v[0], _BELOW_PLATEAU_V)
+    if is_partial and options.capacity_ah:
+        out_ah, ocv_v = _completed(out_ah, np.maximum(ocv_v, left_v), options.capacity_ah)
+        capacity_ah = float(out_ah[-1])
+    elif rate > _SLOW_RATE:
         # A charge may have begun from a deeper discharge than any that was logged.
         refilled_ah = max(float(piece.charge_ah.max()) for piece in pieces)
         capacity_ah = float(np.clip(refilled_ah, capacity_ah, _MOST_KEPT_BACK * capacity_ah))
         capacity_ah /= 1.0 - OCV_SOC[1]
     curve_v = np.interp((1.0 - OCV_SOC) * capacity_ah, out_ah, ocv_v)
-    return Survey(capacity_ah, curve_v, resistance_ohm, sweep, rate)
+    return Survey(capacity_ah, curve_v, resistance_ohm, sweep, rate, is_partial)
+
+
+def _emptiest_v(pieces: Sequence[Piece], curve_v: float) -> float:
+    """Rest undoes a collapse: how far the voltage stays down shows how much was taken out."""
+    rested_v = []
+    for piece in pieces:
+        after = slice(max(piece.fall.stop - 1, 0), None)
+        is_uncharged = piece.sample_charge_ah[after] - piece.charge_ah[piece.fall.stop] < (
+            _PAST_EMPTY_SHARE / 10.0 * piece.fall_ah
+        )
+        if piece.fall_ah > 0.0:
+            rested_v.append(piece.voltage_v[after].max(where=is_uncharged, initial=curve_v))
+    return float(min(rested_v, default=curve_v))
+
+
+def _completed(out_ah: Array, ocv_v: Array, capacity_ah: float) -> tuple[Array, Array]:
+    """The curve, taken on to empty in the shape of a typical cell's."""
+    capacity_ah = max(capacity_ah, out_ah[-1] / (1.0 - OCV_SOC[1]))
+    soc = np.linspace(1.0 - out_ah[-1] / capacity_ah, 0.0, 50)
+    typical = np.interp(soc, *_TYPICAL)
+    tail_v = np.interp(typical, typical[[-1, 0]], [typical[-1] * ocv_v[0], ocv_v[-1]])
+    return np.append(out_ah, (1.0 - soc[1:]) * capacity_ah), np.append(ocv_v, tail_v[1:])
 
 
 def _curve(piece: Piece, resistance_ohm: float) -> tuple[Array, Array]:
     """The falling voltage of the deepest discharge, less its ohmic drop, by charge taken out."""
-    first, last = deepest_fall(piece.charge_ah)
+    first, last = piece.fall.start, piece.fall.stop
     out_ah = piece.charge_ah[first] - piece.sample_charge_ah[first:last]
     current_a = piece.current_a[first:last]
     voltage_v = piece.voltage_v[first:last] - current_a * resistance_ohm
-    grid_ah = np.linspace(0.0, fall_ah(piece), 2 * len(OCV_SOC))
+    grid_ah = np.linspace(0.0, piece.fall_ah, 2 * len(OCV_SOC))
     place = np.rint(out_ah / grid_ah[1]).astype(np.intp).clip(0, len(grid_ah) - 1)
     counts = np.bincount(place, minlength=len(grid_ah))
     means_v = np.bincount(place, voltage_v, len(grid_ah))[counts > 0] / counts[counts > 0]
@@ -120,7 +131,7 @@ def _extended(
         rest_v = (piece.rest_voltage_v or 0.0) + FULL_SCATTER_V
         return float(np.interp(-rest_v, -ocv_v, out_ah))
 
-    emptiest = max(rested, key=lambda piece: start_ah(piece) + fall_ah(piece))
+    emptiest = max(rested, key=lambda piece: start_ah(piece) + piece.fall_ah)
     end_ah, end_v = _curve(emptiest, resistance_ohm)
     end_ah = end_ah + start_ah(emptiest)
     if end_ah[-1] > (1.0 + _PAST_EMPTY_SHARE) * out_ah[-1] and end_v[-1] < ocv_v[-1]:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ldecm.reference.identify.checks.physical import check_opens
 from ldecm.reference.identify.fitting import fit
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.solver import gauss_newton
@@ -153,6 +154,22 @@ def test_a_start_that_cannot_be_told_is_left_out_unless_it_is_stated():
     assert source == "under load"
     assert "--log-soc" in reason
     assert fit([*few_logs(), replace(cut, start_soc=0.7)], options).left_out == ()
+
+
+def test_a_partial_discharge_needs_the_capacity_and_uses_it():
+    logs = [drawn_log([(60, -3), (1000, -1), (60, -3), (600, 0)])]
+    with pytest.raises(InputError, match="--capacity AH"):
+        fit(logs)
+    model = fit(logs, FitOptions(capacity_ah=38.0, depletion=False)).model
+    assert model.capacity_ah == 38.0
+    soc = np.array([0.62, 1.0])
+    assert model.ocv.at(soc, 25.0) == pytest.approx(TRUTH.ocv.at(soc, 25.0), abs=0.02)
+
+
+def test_a_model_that_would_not_open_is_not_handed_out():
+    sunk = replace(TRUTH.ocv, voltage_v=TRUTH.ocv.voltage_v - 4.0)
+    with pytest.raises(CheckError, match="not physical"):
+        check_opens(replace(TRUTH, ocv=sunk))
 
 
 def test_a_fit_that_has_not_converged_gives_no_model(monkeypatch):

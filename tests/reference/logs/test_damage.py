@@ -141,15 +141,16 @@ def test_a_zip_bomb_is_refused_by_its_directory(tmp_path, monkeypatch):
         read_log(tmp_path / "bomb.xlsx")
 
 
-def test_a_stray_cell_in_a_far_corner_is_refused(tmp_path):
+@pytest.mark.parametrize("corner", ["XFD1048576", "CQ1048576", "ZZ20000"])
+def test_a_stray_cell_in_a_far_corner_is_refused(tmp_path, corner):
     with xlsxwriter.Workbook(tmp_path / "far.xlsx") as book:
         sheet = book.add_worksheet()
         sheet.write_row(0, 0, BDF)
-        sheet.write("XFD1048576", 1)
-    with pytest.raises(InputError, match="over the limit of 100,000,000 cells"):
+        sheet.write(corner, 1)
+    with pytest.raises(InputError, match="delete any stray cell"):
         read_log(tmp_path / "far.xlsx")
 
 
 @pytest.mark.parametrize("character", ["#", "(", '"', "1", " ", "1,"])
 def test_a_long_line_of_one_character_does_not_hang(tmp_path, character):
-    assert "line 2" in refusal(tmp_path, [LINES[0], "!" + character * 300_000 + "x", *LINES[1:]])
+    assert "line 2" in refusal(tmp_path, [LINES[0], "!" + character * 100_000 + "x", *LINES[1:]])

@@ -97,7 +97,7 @@ def test_a_doubt_names_the_flag_that_settles_it(tmp_path, content, flag, options
         (PLAN + "land,5\n", "line 4: 'Power / W' is empty"),
         (PLAN + "land\n", "line 4"),
         (PLAN + "land,5,-500,7\n", "line 4: has more cells"),
-        (PLAN + "land,5,-0.5 MW\n", "line 4"),
+        (PLAN + "land,5,-0.5 hp\n", "line 4"),
         ("Duration / s,Power / W\n#REF!,-500\n", "line 2"),
     ],
 )

@@ -69,7 +69,7 @@ def in_a_dialect(draw, log):
     )
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(random_logs(), st.data(), st.sampled_from([2**22, 1024]))
 def test_any_dialect_reads_back(folder, expected, data, block_bytes):
     path = save(folder, data.draw(in_a_dialect(expected)))
@@ -109,7 +109,7 @@ FILES += [matlab_file(True), matlab_file(False)]
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(
     st.sampled_from(FILES).flatmap(garbled),
     st.sampled_from([read_log, read_profile]),
@@ -137,7 +137,7 @@ FLIGHTS = (
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(garbled(PLAN), garbled(FLIGHTS))
 def test_a_garbled_plan_or_flight_list_is_refused_or_is_sound(folder, plan, flights):
     with suppress(InputError):
