@@ -19,6 +19,7 @@ def _pairs(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dic
 
 def _flag(name: str, kind: Any, words: str, metavar: str | None = None) -> _Flag:
     """`kind` is a type, or the words to choose from."""
+    special: dict[type, dict[str, Any]]
     special = {bool: {"is_flag": True}, dict: {"multiple": True, "callback": _pairs}}
     typed = {"type": click.Choice(kind) if isinstance(kind, tuple) else kind}
     return name, {**special.get(kind, typed), "help": words, "metavar": metavar}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from ldecm.reference.identify import assembly
-from ldecm.reference.identify.checks import residuals
+from ldecm.reference.identify.checks import physical, residuals
 from ldecm.reference.identify.checks.collapse import rules_out_collapse
 from ldecm.reference.identify.electrical import Electrical, replay
 from ldecm.reference.identify.forms.degrees import check_choice
@@ -51,6 +51,7 @@ def fit(
 
     with machinery() as tools:
         fitted = _fit_electrical(campaign, options, depletion, tools, progress or (lambda _: None))
+        fitted = fitted._replace(ocv=physical.within_the_logs(fitted.ocv, campaign))
         played = replay(campaign, fitted, tools.kernel)
         errors = residuals.log_errors(campaign, played, fitted.shift_soc)
         residuals.check_explained(errors)
@@ -59,6 +60,7 @@ def fit(
         thermal, temperature_rmse_k = heat or (None, None)
         origin = Origin(options.method, tuple(map(assembly.fitted_log, errors)))
         model = assembly.assemble(campaign, fitted, played, thermal, origin)
+    physical.check_opens(model)
     if thermal is None:
         notes.append(
             "no log shows the cell warming, so the model has no thermal part: its temperature "

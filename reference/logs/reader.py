@@ -6,7 +6,7 @@ from ldecm.reference.logs.clock.repair import repair_clock
 from ldecm.reference.logs.clock.time_scale import time_in_seconds
 from ldecm.reference.logs.columns.records import Records
 from ldecm.reference.logs.formats.detect import open_table
-from ldecm.reference.logs.log import Log, Profile
+from ldecm.reference.logs.log import Log, Profile, Series
 from ldecm.reference.logs.options import ReadOptions, options_for
 from ldecm.reference.logs.signals import counter, damage, scales, sign
 from ldecm.reference.logs.signals.temperature import temperatures_c
@@ -36,6 +36,7 @@ def read_profile(path: StrPath, options: ReadOptions | None = None) -> Profile:
         records.notes.append(
             f"{column.label!r} is played; to play the power, name it with --column power=NAME"
         )
+    loads: tuple[Series | None, Series | None]
     loads = (records.load, None) if column.role == "current" else (None, records.load)
     series = (records.time, *loads, *temperatures_c(records), records.voltage)
     return Profile(records.table.source, *series, tuple(records.notes))

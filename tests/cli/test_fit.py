@@ -24,6 +24,8 @@ def test_it_says_what_it_found_and_writes_model_and_report(ldecm, logs, tmp_path
     assert result.exit_code == 0
     assert "Capacity   38 Ah" in result.stdout or "Capacity   37.9" in result.stdout
     assert "0.900 from a rest voltage" in result.stdout
+    assert "Residual" in result.stdout
+    assert "RMSE / mV" not in result.stdout
     assert "README.md" in result.stderr
     assert "--v-min sets it" in result.stderr
     assert len(load_model(tmp_path / "cell.json").origin.logs) == 3
@@ -56,9 +58,10 @@ def test_an_interrupt_leaves_the_earlier_model_whole(ldecm, logs, tmp_path, monk
         raise KeyboardInterrupt
 
     monkeypatch.setattr("ldecm.reference.identify.solver.optimiser._descend", interrupt)
-    (tmp_path / "cell.json").write_text("earlier")
+    save_model(TRUTH, tmp_path / "cell.json")
+    earlier = (tmp_path / "cell.json").read_text()
     assert ldecm("fit", logs, "-o", tmp_path / "cell.json").exit_code == 130
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+    assert [path.read_text() for path in tmp_path.iterdir()] == [earlier]
 
 
 def test_age_and_update(ldecm, tmp_path):

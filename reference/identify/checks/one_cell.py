@@ -59,7 +59,9 @@ def _check_one_capacity(pieces: Sequence[Piece], found: Survey, limits: Limits) 
         if piece.fall_s <= _GENTLE_S or not _is_whole_discharge(piece, found, limits):
             continue
         is_harder = (amps > 0.95 * amps[n]) & (cell_c < cell_c[n] + _ALIKE_K)
-        shares = np.where(is_harder, _LEAST_SLOWER_SHARE, _LEAST_GENTLE_SHARE * (cell_c[n] > _WARM_C))
+        shares = np.where(
+            is_harder, _LEAST_SLOWER_SHARE, _LEAST_GENTLE_SHARE * (cell_c[n] > _WARM_C)
+        )
         other = int(np.argmax(shares * given_ah))
         if given_ah[n] < shares[other] * given_ah[other]:
             raise InputError(

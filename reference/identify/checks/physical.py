@@ -11,7 +11,7 @@ from ldecm.reference.model.maps import OpenCircuit
 from ldecm.reference.support.errors import CheckError, InputError
 
 _FLOOR_SHARE = 0.5
-_ABOVE_CHARGER_V = 0.02
+_ABOVE_CHARGER_V = 0.005
 
 
 def within_the_logs(ocv: OpenCircuit, campaign: Campaign) -> OpenCircuit:

@@ -14,14 +14,7 @@ from ldecm.reference.identify.prepare.campaign import cut_logs
 from ldecm.reference.identify.prepare.denoise import inflection_s, noise_level
 from ldecm.reference.identify.prepare.pieces import Piece, rough_capacity_ah
 from ldecm.reference.identify.prepare.starts import find_start
-from ldecm.reference.identify.prepare.survey import (
-    OCV_SOC,
-    Survey,
-    fall_ah,
-    fall_s,
-    step_resistance_ohm,
-    survey,
-)
+from ldecm.reference.identify.prepare.survey import OCV_SOC, Survey, survey
 from ldecm.reference.logs.log import Log
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.support.errors import InputError
@@ -82,14 +75,14 @@ def screen(logs: Sequence[Log], v_min_v: float | None, is_keen: bool = False) ->
     options = FitOptions(v_min_v=v_min_v)
     sufficiency.check_logs(logs, options)
     deepest_ah = max(map(rough_capacity_ah, logs))
-    pieces = [p for p in cut_logs(logs, deepest_ah, options)[0] if fall_ah(p) > 0.0]
+    pieces = [p for p in cut_logs(logs, deepest_ah, options)[0] if p.fall_ah > 0.0]
     if not pieces:
         raise InputError(f"{logs[0].source}: too little data: no log discharges the cell")
     top_a = -min(float(piece.current_a.min()) for piece in pieces)
-    ohms = [ohm for ohm in map(step_resistance_ohm, pieces) if ohm]
+    ohms = [piece.step_ohm for piece in pieces if piece.step_ohm]
     ohm = float(np.median(ohms)) if ohms else _USUAL_DROP_V / top_a
-    found = survey(pieces, ohm)
-    sweep = found if fall_s(found.sweep) >= _SHORTEST_SWEEP_S else None
+    found = survey(pieces, ohm, options)
+    sweep = found if found.sweep.fall_s >= _SHORTEST_SWEEP_S else None
     capacity_ah = found.capacity_ah if sweep else max(deepest_ah, top_a / _USUAL_TOP_RATE)
     tests = [_test(piece, sweep, capacity_ah, v_min_v or 0.0, is_keen) for piece in pieces]
     if not any(test.discharges for test in tests):

@@ -170,7 +170,9 @@ def _dropouts(log: Log, edges_s: Array, is_rest: np.ndarray, capacity_ah: float)
     """Samples before which charge flowed that the rows do not show."""
     dt_s = np.diff(log.time_s)
     is_gap = dt_s > np.maximum(_GAP_S, 20.0 * np.append(np.inf, dt_s[:-1]))
-    is_dropout = is_gap & (np.abs(np.diff(log.voltage_v)) > _GAP_JUMP_V) & is_rest[1:] & is_rest[:-1]
+    is_dropout = (
+        is_gap & (np.abs(np.diff(log.voltage_v)) > _GAP_JUMP_V) & is_rest[1:] & is_rest[:-1]
+    )
     if log.charge_ah is not None:
         before_s = edges_s[1:-1] - log.time_s[:-1]
         shown_as = log.current_a[:-1] * before_s + log.current_a[1:] * (dt_s - before_s)

@@ -5,10 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ldecm.reference.identify.prepare.pieces import Piece
-from ldecm.reference.identify.prepare.survey import (
-    FULL_SCATTER_V,
-    OCV_SOC,
-    Curve)
+from ldecm.reference.identify.prepare.survey import FULL_SCATTER_V, OCV_SOC, Curve
 
 Evidence = Literal["stated", "rest", "full charge", "full", "load"]
 

@@ -49,7 +49,9 @@ class Survey(Curve):
 
 def survey(pieces: Sequence[Piece], resistance_ohm: float, options: FitOptions) -> Survey:
     deepest_ah = max(piece.fall_ah for piece in pieces)
-    sweep = max((p for p in pieces if p.fall_ah >= _NEARLY_DEEPEST * deepest_ah), key=lambda p: p.fall_s)
+    sweep = max(
+        (p for p in pieces if p.fall_ah >= _NEARLY_DEEPEST * deepest_ah), key=lambda p: p.fall_s
+    )
     out_ah, ocv_v = _curve(sweep, resistance_ohm)
     rate = SECONDS_PER_HOUR / sweep.fall_s
     out_ah, ocv_v = _extended(out_ah * deepest_ah / out_ah[-1], ocv_v, pieces, resistance_ohm)

@@ -78,4 +78,4 @@ def _starts_a_step(clock: Clock, intervals: Indices) -> Mask:
         return clock.step_starts[intervals]
     before, after = clock.load[intervals], clock.load[intervals + 1]
     least = 0.1 * np.maximum(np.abs(before), np.abs(after))
-    return np.greater(np.abs(after - before), least.clip(0.005 * sampling.peak(clock.load)))
+    return np.greater(np.abs(after - before), np.fmax(least, 0.005 * sampling.peak(clock.load)))

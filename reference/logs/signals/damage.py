@@ -25,14 +25,17 @@ def drop_false_rows(records: Records) -> None:
             is_unknown = (size >= _NO_READING[0]) & (size <= _NO_READING[1])
             _drop_unknown(records, column, is_unknown)
             records.drop(size[~is_unknown] > _ABSURD, f"{column.label!r} is out of all range")
-    if (column := records.voltage_column) is None:
-        return
+    if records.voltage_column:
+        _settle_voltage(records, records.voltage_column)
+
+
+def _settle_voltage(records: Records, column: Column) -> None:
     raw = records.values[column]
     if not records.is_log and not 0 <= raw.min() < raw.max() < _ABSURD:
         records.voltage_column = None
         return
     if raw.max() >= _NO_VOLTAGE[0] or raw.min() <= 0:
-        is_unknown = np.isin(raw.astype(np.float32), np.float32(_NO_VOLTAGE))
+        is_unknown = np.isin(raw.astype(np.float32), np.array(_NO_VOLTAGE, np.float32))
         is_unknown &= not raw.max(where=~is_unknown, initial=0) / raw[is_unknown.argmax()] > 0.99
         if not records.family.is_cycler and sampling.middle(sampling.sample(raw[raw != 0])) > 2:
             is_unknown |= raw == 0
@@ -95,7 +98,8 @@ def _current_spikes(records: Records, voltage_v: Series) -> Mask:
     is_spike = np.abs(records.load) > _SPIKE_RATIO * usual
     is_near, step_v = np.convolve(is_spike, np.ones(4))[2:-2] > 0, np.abs(np.diff(voltage_v))
     stands_alone = np.abs(records.load[is_spike]).min() > 10 * np.abs(records.load[~is_spike]).max()
-    return is_spike & stands_alone & (step_v[is_near].max() < step_v[~is_near].max(initial=0))
+    is_unanswered = step_v[is_near].max() < step_v[~is_near].max(initial=0)
+    return is_spike & bool(stands_alone and is_unanswered)
 
 
 def _remark_on_voltage(records: Records, voltage_v: Series) -> None:

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from ldecm.reference.identify.checks.physical import check_opens
 from ldecm.reference.identify.fitting import fit
 from ldecm.reference.identify.options import FitOptions
+from ldecm.reference.identify.prepare.campaign import prepare
 from ldecm.reference.identify.solver import gauss_newton
 from ldecm.reference.model.equations import Ageing, State
 from ldecm.reference.model.file.model_file import model_from_text, model_to_text
@@ -23,9 +25,18 @@ from tests.reference.identify.synthetic import (
 )
 
 
+PLAIN = FitOptions(depletion=False)
+
+
+@cache
 def few_logs(model=TRUTH):
     pulses = [drawn_log([(60, -2)], soc, model=model) for soc in (0.9, 0.6, 0.3)]
     return [slow_discharge(model), *pulses]
+
+
+@cache
+def plain_fit():
+    return fit(few_logs(), PLAIN)
 
 
 def test_a_known_cell_is_found():
@@ -71,16 +82,15 @@ def test_a_sharp_gate_and_a_slow_relaxation_are_found():
 
 def test_the_same_logs_give_the_same_bytes_on_any_number_of_cores(monkeypatch):
     options = FitOptions(depletion=False)
-    first = model_to_text(fit(few_logs(), options).model)
+    first = model_to_text(fit(few_logs(), PLAIN).model)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0}, raising=False)
-    assert model_to_text(fit(few_logs(), options).model) == first
+    assert model_to_text(fit(few_logs(), PLAIN).model) == first
 
 
 def test_without_a_compiler_it_still_fits_and_says_so(monkeypatch):
-    options = FitOptions(depletion=False)
-    compiled = fit(few_logs(), options)
+    compiled = plain_fit()
     monkeypatch.setenv("CC", "no-such-compiler")
-    interpreted = fit(few_logs(), options)
+    interpreted = fit(few_logs(), PLAIN)
     assert any("no C compiler" in note for note in interpreted.notes)
     assert not any("no C compiler" in note for note in compiled.notes)
     assert not interpreted.model.maps.has_depletion
@@ -91,7 +101,7 @@ def test_without_a_compiler_it_still_fits_and_says_so(monkeypatch):
 
 
 def test_logs_with_no_temperature_give_one_temperature_and_no_thermal_part():
-    result = fit([replace(log, temperature_c=None, ambient_c=None) for log in few_logs()])
+    result = fit([replace(log, temperature_c=None, ambient_c=None) for log in few_logs()], PLAIN)
     assert result.model.maps.temperature_c.tolist() == [25.0]
     assert result.model.thermal is None
     assert any("25 °C is assumed" in note for note in result.notes)
@@ -137,7 +147,7 @@ def test_two_different_cells_are_refused(capacity_ah):
         )
 
 
-@pytest.mark.parametrize(("cycles", "sign"), [(4, "off by"), (10, "a light load")])
+@pytest.mark.parametrize(("cycles", "sign"), [pytest.param(4, "off by", marks=pytest.mark.slow), (10, "a light load")])
 def test_a_changing_load_on_a_much_smaller_cell_is_refused(cycles, sign):
     steps = [(200, -1), (20, -3), (60, 0)] * cycles
     other = drawn_log(steps, model=known_model(capacity_ah=4.0), name="other")
@@ -149,11 +159,10 @@ def test_a_start_that_cannot_be_told_is_left_out_unless_it_is_stated():
     whole = drawn_log([(100, -7)], 0.7, name="under load")
     series = ("time_s", "current_a", "voltage_v", "temperature_c", "ambient_c")
     cut = replace(whole, **{name: getattr(whole, name)[10:70] for name in series})
-    options = FitOptions(depletion=False)
-    [(source, reason)] = fit([*few_logs(), cut], options).left_out
+    [(source, reason)] = prepare([*few_logs(), cut], PLAIN).left_out
     assert source == "under load"
     assert "--log-soc" in reason
-    assert fit([*few_logs(), replace(cut, start_soc=0.7)], options).left_out == ()
+    assert prepare([*few_logs(), replace(cut, start_soc=0.7)], PLAIN).left_out == ()
 
 
 def test_a_partial_discharge_needs_the_capacity_and_uses_it():

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.design_budget import chosen_logs, reserve_error_s
 from ldecm.codegen import generate, verify
-from ldecm.reference import InputError, fit, reserve, validate
+from ldecm.reference import FitOptions, InputError, fit, reserve, validate
 from ldecm.reference.logs import read_flights, read_logs
 
 pytestmark = pytest.mark.slow
@@ -79,3 +79,11 @@ def test_a_foreign_log_that_the_tables_can_absorb_is_named(shared_data):
     foreign = shared_data / "ncr18650b/fit/NCA_k2_5C_25degC.xlsx"
     (note,) = [note for note in fit([*own, foreign]).notes if "same cell" in note]
     assert foreign.name in note
+
+
+def test_one_flight_of_a_cell_needs_its_capacity(shared_data):
+    with pytest.raises(InputError, match="--capacity AH"):
+        fit(shared_data / "cmu-evtol-vtc6")
+    model = fit(shared_data / "cmu-evtol-vtc6", FitOptions(capacity_ah=3.0)).model
+    assert model.capacity_ah == 3.0
+    assert model.ocv.at(1.0, 25.0) == pytest.approx(4.2, abs=0.025)

@@ -32,12 +32,16 @@ def bare(current=-CURRENT, voltage=VOLTAGE):
     [(TIME < 8, 0, 0, 6), (SOME, -1, 65.535, 6), (SOME, -1, 65.535, 12), (SOME, 3.4e38, 4, 1)],
 )
 def test_placeholders_are_dropped_before_the_sign_is_inferred(tmp_path, rows, amps, volts, cells):
-    log = read(tmp_path, bare(np.where(rows, amps, -CURRENT), np.where(rows, volts, cells * VOLTAGE)))
+    log = read(
+        tmp_path, bare(np.where(rows, amps, -CURRENT), np.where(rows, volts, cells * VOLTAGE))
+    )
     assert np.array_equal(log.current_a, CURRENT[~rows])
     assert said(log, "stands for no reading")
 
 
-@pytest.mark.parametrize(("amps", "volts"), [(150000, 0.06), (0, 0.06), (6, 9.0), (150000, VOLTAGE)])
+@pytest.mark.parametrize(
+    ("amps", "volts"), [(150000, 0.06), (0, 0.06), (6, 9.0), (150000, VOLTAGE)]
+)
 def test_garbage_is_found_before_the_unit_is_inferred(tmp_path, amps, volts):
     columns = bare(np.where(SOME, amps, -CURRENT), np.where(SOME, volts, VOLTAGE))
     assert "line 62" in refusal(tmp_path, columns)
@@ -92,7 +96,7 @@ def test_the_case_of_a_prefix_counts(tmp_path, label, cell, watts):
 def test_a_stated_unit_that_is_not_known_is_refused(tmp_path, label, under):
     options = ReadOptions(columns={"power": "2"} if "hp" in label else {})
     for reader, first in ((read_plan, "Duration / s"), (read_profile, "Time / s")):
-        path = save(tmp_path, {first: ["s"] * len(under) + [5, 3], label: [*under, -100, -27]})
+        path = save(tmp_path, {first: ["s"] * len(under) + [200, 300], label: [*under, -100, -27]})
         with pytest.raises(InputError, match="is in '"):
             reader(path, options)
 
