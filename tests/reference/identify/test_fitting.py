@@ -24,7 +24,6 @@ from tests.reference.identify.synthetic import (
     slow_discharge,
 )
 
-
 PLAIN = FitOptions(depletion=False)
 
 
@@ -81,7 +80,6 @@ def test_a_sharp_gate_and_a_slow_relaxation_are_found():
 
 
 def test_the_same_logs_give_the_same_bytes_on_any_number_of_cores(monkeypatch):
-    options = FitOptions(depletion=False)
     first = model_to_text(fit(few_logs(), PLAIN).model)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0}, raising=False)
     assert model_to_text(fit(few_logs(), PLAIN).model) == first
@@ -147,7 +145,9 @@ def test_two_different_cells_are_refused(capacity_ah):
         )
 
 
-@pytest.mark.parametrize(("cycles", "sign"), [pytest.param(4, "off by", marks=pytest.mark.slow), (10, "a light load")])
+@pytest.mark.parametrize(
+    ("cycles", "sign"), [pytest.param(4, "off by", marks=pytest.mark.slow), (10, "a light load")]
+)
 def test_a_changing_load_on_a_much_smaller_cell_is_refused(cycles, sign):
     steps = [(200, -1), (20, -3), (60, 0)] * cycles
     other = drawn_log(steps, model=known_model(capacity_ah=4.0), name="other")
