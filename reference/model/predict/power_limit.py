@@ -51,6 +51,14 @@ def greatest_power(
     _, guess_w = _bracket(holds_roughly, guess_w, 1.0, _ROUGH_TOLERANCE, typical_w)
     held_w, failed_w = bracket_power(battery, start, duration_s, guess_w, typical_w)
     size_w = (1.0 - _MARGIN) * held_w
+
+    def reserve_lasts(size_w: float) -> bool:
+        # The phase ends beyond the step that passes the duration, so the steps are a reserve's.
+        phase = (1.02 * duration_s + 2.0, -size_w)
+        return fly_plan(battery, start, [phase], step_s=1.0).limit_time_s >= duration_s
+
+    if size_w and not reserve_lasts(size_w):
+        size_w, _ = _bracket(reserve_lasts, size_w, _TOLERANCE, _TOLERANCE, typical_w)
     within, beyond = (_hold(battery, start, duration_s, each_w) for each_w in (size_w, failed_w))
     return Held(0.0 - size_w, within, beyond)
 
