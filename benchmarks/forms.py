@@ -64,7 +64,9 @@ def reserve_errors_s(model: CellModel, flights: tuple[Flight, ...]) -> np.ndarra
 def describe_module(model: CellModel) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         made = generate(model, folder, without=OPTIONAL_PARTS)
-        maps_bytes = sum(table.size_bytes for table in load_record(folder).blueprint.maps.tables)
+        maps_bytes = sum(
+            table.size_bytes for table in load_record(folder).blueprint.maps.section.tables
+        )
         checked = verify(folder, core="m4f")
     counts = (
         f"{name} {checked.instructions[name]:,}" for name in ("step", "step_power", "reserve")

@@ -18,6 +18,10 @@ LDECM_INLINE uint32_t ldecm_bits_of(float value)
 {
     ldecm_float_t both;
     both.value = value;
+#if defined(__clang__)
+    /* Hides whose bits they are: a compiler that assumes no NaN would answer tests of them. */
+    __asm__("" : "+r"(both.bits));
+#endif
     return both.bits;
 }
 
@@ -48,6 +52,17 @@ LDECM_INLINE float ldecm_size_of(float value)
 LDECM_INLINE bool ldecm_is_smaller(float a, float b)
 {
     return (ldecm_bits_of(a) << 1u) < (ldecm_bits_of(b) << 1u);
+}
+
+/* Of two floats; the second if either is NaN. */
+LDECM_INLINE float ldecm_greater(float a, float b)
+{
+    return (a > b) ? a : b;
+}
+
+LDECM_INLINE float ldecm_lesser(float a, float b)
+{
+    return (a < b) ? a : b;
 }
 
 LDECM_INLINE int32_t ldecm_clamp(int32_t value, int32_t least, int32_t most)

@@ -12,12 +12,11 @@
 /* Table entries are stored less 32768; a blend starts from this to put it back. */
 #define LDECM_ENTRY_BIAS (32768 * LDECM_ALL_SHARES)
 
-/* The stretch between two knots of an uneven axis. */
+/* From one knot of an uneven axis to the next. */
 typedef struct {
     int32_t start;
     uint32_t gain;  /* 2^32 / (width >> shift) */
-    uint16_t shift;
-    uint16_t index;
+    uint32_t shift;
 } ldecm_segment_t;
 
 /* The shares of the four corners that lie in one plane of a table. */
@@ -46,10 +45,10 @@ LDECM_INLINE uint32_t ldecm_weight_of(uint32_t position)
     return ldecm_lower_half(position);
 }
 
-/* A position, held to an axis of this many stretches. */
-LDECM_INLINE uint32_t ldecm_within(int32_t position, uint32_t stretches)
+/* A position, held to an axis of this many segments. */
+LDECM_INLINE uint32_t ldecm_within(int32_t position, uint32_t segments)
 {
-    const uint32_t end = stretches << 16u;
+    const uint32_t end = segments << 16u;
     uint32_t inside = (uint32_t)position;
     if (LDECM_RARELY(inside >= end)) {
         inside = (position < 0) ? 0u : (end - 1u);
@@ -66,11 +65,18 @@ LDECM_INLINE uint32_t ldecm_warp(const int32_t *positions, uint32_t on_lattice)
     return (start & 0xFFFF0000u) | ldecm_weight_of(start + rise);
 }
 
-/* The position of a value that lies in this segment. */
-LDECM_INLINE uint32_t ldecm_position_in(const ldecm_segment_t *segment, int32_t value)
+/* The position of a value on any axis, by bisection. A last segment holds the end of the axis. */
+LDECM_INLINE uint32_t ldecm_search(const ldecm_segment_t *segments, uint32_t count, int32_t value)
 {
-    const uint32_t along = ((uint32_t)value - (uint32_t)segment->start) >> segment->shift;
-    return ((uint32_t)segment->index << 16u) + ((along * segment->gain) >> 16u);
+    const int32_t inside = ldecm_clamp(value, segments[0].start, segments[count].start - 1);
+    uint32_t index = 0u;
+    uint32_t left;
+    uint32_t along;
+    for (left = count; left > 1u; left -= left / 2u) {
+        index += (inside >= segments[index + (left / 2u)].start) ? (left / 2u) : 0u;
+    }
+    along = ((uint32_t)inside - (uint32_t)segments[index].start) >> (segments[index].shift & 31u);
+    return (index << 16u) + ((along * segments[index].gain) >> 16u);
 }
 
 LDECM_INLINE int32_t ldecm_between(int32_t low, int32_t high, uint32_t weight)

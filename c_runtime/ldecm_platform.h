@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define LDECM_RUNTIME_VERSION 1
+#define LDECM_RUNTIME_VERSION 2
 
 #if defined(__FAST_MATH__)
 #error "This module must not be built with -ffast-math: it changes the results."
@@ -18,13 +18,32 @@
 #error "This module needs a right shift that keeps the sign."
 #endif
 
-/* A fused multiply-add rounds once where the proven code rounds twice. The other passes that are
- * turned off only make GCC run out of registers here. */
+/* The checked code rounds after every operation, in the order written, and may meet NaN, whatever
+ * the flags allow. The other passes that are turned off only make GCC run out of registers here. */
 #if defined(__GNUC__) && !defined(__clang__) && !defined(__FRAMAC__)
-#pragma GCC optimize("fp-contract=off")
+#pragma GCC optimize("fp-contract=off", "no-unsafe-math-optimizations", "no-finite-math-only")
 #pragma GCC optimize("no-schedule-insns", "no-tree-pre", "no-code-hoisting", "no-tree-ter")
 #else
+#if defined(__clang__) && (__clang_major__ >= 13)
+#pragma clang diagnostic push
+#pragma clang diagnostic ignored "-Wignored-pragmas"
+#pragma float_control(precise, on)
+#if defined(__FMA__) || defined(__riscv_flen)
+#pragma clang fp exceptions(maytrap) /* -ffp-contract=fast passes over every other pragma */
+#endif
+#pragma clang diagnostic pop
+#endif
 #pragma STDC FP_CONTRACT OFF
+#endif
+
+/* On 32-bit Arm, Clang fuses unless each function is told that fusing is slow. */
+#if defined(__clang__) && defined(__arm__) && defined(__ARM_FEATURE_FMA)
+#define LDECM_UNFUSED_BEGIN \
+    _Pragma("clang attribute push(__attribute__((target(\"slowfpvfmx\"))), apply_to = function)")
+#define LDECM_UNFUSED_END _Pragma("clang attribute pop")
+#else
+#define LDECM_UNFUSED_BEGIN
+#define LDECM_UNFUSED_END
 #endif
 
 /* Hints on speed, size and stack. None of them changes a result. */
@@ -53,6 +72,13 @@
 #else
 #define LDECM_ARITHMETIC LDECM_PLAIN
 #endif
+#endif
+
+/* For a long function that each caller should have a copy of, unless flash is short. */
+#if defined(__OPTIMIZE_SIZE__) || (LDECM_ARITHMETIC == LDECM_SMALL)
+#define LDECM_HOT LDECM_APART
+#else
+#define LDECM_HOT LDECM_INLINE
 #endif
 
 #endif

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ldecm.codegen.emit.record import OPTIONAL_PARTS
+from ldecm.codegen.emit.parts import OPTIONAL_PARTS
 from ldecm.codegen.targets.host import LIMIT_NAMES, HostModule
 from ldecm.reference.api.predict import reserve
-from ldecm.reference.assess.conditions import NO_THERMAL_NOTE
+from ldecm.reference.assess.conditions import NO_THERMAL_NOTE, warn_of_charging
 from ldecm.reference.logs import Plan
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
@@ -73,6 +73,8 @@ def reserves(
     results = np.zeros(len(phases), _RESULT)
     is_left = np.ones(len(phases), dtype=bool)
     notes = [NO_THERMAL_NOTE] if model.thermal is None else []
+    typed = (rows for rows, plan in zip(phases, plans, strict=True) if not isinstance(plan, Plan))
+    notes += warn_of_charging(next((r.tolist() for r in typed if r[:, 0] @ r[:, 1] > 0.0), []))
     try:
         host_compiler()
     except InputError as error:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ldecm.cli.output import json_option, print_json
+from ldecm.cli.paths import force_option
 
 if TYPE_CHECKING:
     from ldecm.codegen.emit.generator import Generated
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     metavar="PART",
     help="Leave out a part: filter, power-limit or pack. Repeat it for more.",
 )
+@force_option
 @json_option
 def command(
     model_path: Path,
@@ -38,6 +40,7 @@ def command(
     dt_s: float,
     table_budget_bytes: int | None,
     without: tuple[str, ...],
+    force: bool,
     as_json: bool,
 ) -> None:
     """Write a model as a C99 module: stepper, reserve, filter, power limit and pack."""
@@ -50,6 +53,7 @@ def command(
         dt_s=dt_s,
         table_budget_bytes=table_budget_bytes,
         without=without,
+        force=force,
     )
     if as_json:
         print_json(asdict(made) | {"folder": str(made.folder)})
@@ -74,4 +78,4 @@ def _summary(made: "Generated") -> str:
             f"  loss   up to {made.loss_mv:.1f} mV and {made.loss_s:.1f} s of reserve "
             "against the model, for the table budget"
         )
-    return "\n".join([*lines, f"Prove it with: ldecm verify {made.folder}"])
+    return "\n".join([*lines, f"Check it with: ldecm verify {made.folder}"])

@@ -3,36 +3,24 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
 from ldecm.codegen.emit.names import check_name
-from ldecm.codegen.emit.record import MODEL_FILE, Record, generated_files, parts_without
+from ldecm.codegen.emit.parts import PARTS, parts_without
+from ldecm.codegen.emit.record import MODEL_FILE, Record, generated_files
 from ldecm.codegen.emit.render import runtime_files
 from ldecm.codegen.quantise.blueprint import DEFAULT_DT_S, Blueprint
 from ldecm.codegen.quantise.budget import fit_budget
+from ldecm.codegen.quantise.reserve import STEPS_PER_PHASE
+from ldecm.codegen.quantise.stepper import SOLVER_ROUNDS
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.file.model_file import as_model
 from ldecm.reference.support.errors import InputError
-from ldecm.reference.support.files import StrPath, write_folder
+from ldecm.reference.support.files import StrPath, refuse_to_replace, write_folder
 
-
-class _Size(NamedTuple):
-    """The code that a part adds, and the stack of its deepest call."""
-
-    code_bytes: int
-    stack_bytes: int
-
-
-# On a 32-bit core. No compiler is at hand to ask, so tests hold these against the real ones.
-_STATE_BYTES = 80
-_RESERVE_BYTES = 268
-_FILTER_BYTES = 152
-_SIZES = {
-    "stepper": _Size(8000, 256),  # With the reserve, which is never left out.
-    "power_limit": _Size(3000, 720),
-    "pack": _Size(6000, 384),
-    "filter": _Size(3900, 256),
-}
+# On a 32-bit core: without the states, and for each of them. Tests hold these against a compiler.
+_STATE_BYTES, _STATE_BYTES_EACH = 56, 8
+_RESERVE_BYTES, _RESERVE_BYTES_EACH = 144, 36
+_FILTER_BYTES = 72
 # A step in parts keeps the old state, in case a later part fails.
 _BACKUP_BYTES = 48
 
@@ -70,11 +58,13 @@ def generate(
     dt_s: float = DEFAULT_DT_S,
     table_budget_bytes: int | None = None,
     without: Iterable[str] = (),
+    force: bool = False,
 ) -> Generated:
     """Writes the C99 module for a model, with a step of `dt_s`. It needs no compiler.
 
     If the tables would take more than `table_budget_bytes`, they go onto a thinner grid.
     `without` names parts to leave out: any of "filter", "power-limit" and "pack".
+    Only `force` replaces an example that was edited, or a file that ldecm did not write.
     """
     check_name(name)
     record = Record(Path(folder), name, float(dt_s), as_model(model), parts_without(without))
@@ -95,24 +85,25 @@ def generate(
     }
     if {"filter", "pack"} <= set(record.parts):
         files["example/bms.c"] = record.render("folder/bms.c.j2")
-    files |= record.own_files(list(files))
-    _replace_folder(record.folder, files)
+    files |= record.own_files(files)
+    _replace_folder(record.folder, files, force)
     blueprint = record.blueprint
-    sizes = [size for part, size in _SIZES.items() if part in record.parts]
+    sizes = [PARTS[part] for part in record.parts]
+    state_bytes = _STATE_BYTES + _STATE_BYTES_EACH * len(blueprint.states)
     return Generated(
         folder=record.folder,
         name=name,
         dt_s=record.dt_s,
         files=tuple(sorted(files)),
         parts=tuple(part.replace("_", "-") for part in record.parts),
-        grid=blueprint.maps.grid,
+        grid=tuple(len(a.knots) for a in blueprint.maps.axes if blueprint.maps.form == "table"),
         table_bytes=blueprint.table_bytes,
         code_bytes=sum(size.code_bytes for size in sizes),
-        state_bytes=_STATE_BYTES,
-        reserve_bytes=_RESERVE_BYTES,
-        filter_bytes=_FILTER_BYTES if "filter" in record.parts else None,
+        state_bytes=state_bytes,
+        reserve_bytes=_RESERVE_BYTES + _RESERVE_BYTES_EACH * len(blueprint.states),
+        filter_bytes=state_bytes + _FILTER_BYTES if "filter" in record.parts else None,
         stack_bytes=max(size.stack_bytes for size in sizes)
-        + _BACKUP_BYTES * (blueprint.stepper.parts > 1),
+        + _BACKUP_BYTES * (blueprint.step_parts > 1),
         loop_bounds=_loop_bounds(blueprint, record.parts),
         loss_mv=loss_mv,
         loss_s=loss_s,
@@ -134,26 +125,25 @@ def module_files(record: Record) -> dict[str, str]:
 def _loop_bounds(blueprint: Blueprint, parts: tuple[str, ...]) -> dict[str, int]:
     runs = {"runs for a power limit": blueprint.power_search.rounds}
     return {
-        "parts of a step": blueprint.stepper.parts,
-        "solver rounds in a part": blueprint.stepper.solver_rounds,
+        "parts of a step": blueprint.step_parts,
+        "solver rounds in a part": SOLVER_ROUNDS,
         "bisections at a start": blueprint.units.soc_bits,
-        "reserve steps in a phase": blueprint.reserve.steps_per_phase,
+        "reserve steps in a phase": STEPS_PER_PHASE,
     } | (runs if "power_limit" in parts else {})
 
 
-def _replace_folder(folder: Path, files: dict[str, str]) -> None:
+def _replace_folder(folder: Path, files: dict[str, str], force: bool) -> None:
     """Replaces what was generated before, and nothing else."""
-    earlier = generated_files(folder)
+    is_edited = generated_files(folder)
     for name, text in files.items():
         path = folder / name
-        if name not in earlier and path.is_file() and path.read_bytes() != text.encode():
-            raise InputError(
-                f"{path}: was not written by ldecm and would be overwritten; "
-                "move it, or give the module a folder of its own"
+        is_foreign = is_edited.get(name, path.is_file()) and not force
+        if is_foreign and path.read_bytes() not in (b"", text.encode()):
+            refuse_to_replace(
+                path, "was edited" if name in is_edited else "was not written by ldecm"
             )
     write_folder(folder, files)
-    for name in earlier - files.keys():
-        stale = folder / name
+    for name in is_edited.keys() - files.keys():
         # Where file names ignore case, a stale name can be a fresh file.
-        if stale.is_file() and not any(stale.samefile(folder / fresh) for fresh in files):
-            stale.unlink()
+        if not is_edited[name] and not any((folder / name).samefile(folder / new) for new in files):
+            (folder / name).unlink()

@@ -1,10 +1,15 @@
-"""Which names a module may have."""
+"""Which names a module may have, and how one gets into its text.
+
+The templates are written for a module named `cell`, so that they read as C.
+"""
 
 import re
 
 from ldecm.reference.support.errors import InputError
 
 _LONGEST = 48
+_OWN = re.compile(r"\b(cell|CELL)(?=_|\.[ch]\b)")
+_IDENTIFIER = re.compile(r"\b[A-Za-z]\w*")
 
 _KEYWORDS = """
 alignas alignof and and_eq asm auto bitand bitor bool break case catch char char8_t char16_t
@@ -44,3 +49,23 @@ def check_name(name: str) -> None:
     else:
         return
     raise InputError(f"the name {name!r} {cause}")
+
+
+def own_names(text: str) -> set[str]:
+    return {word for word in _IDENTIFIER.findall(text) if _OWN.match(word)}
+
+
+def verbatim(text: str) -> str:
+    """A user's text, marked so that `renamed` leaves it as it is."""
+    return _OWN.sub("\\1\0", text)
+
+
+def renamed(text: str, name: str, own: set[str]) -> str:
+    """Any other identifier that one of the module's `own` would now clash with gains a _."""
+
+    def prefixed(text: str) -> str:
+        return _OWN.sub(lambda hit: name if hit[0] == "cell" else name.upper(), text)
+
+    if taken := {prefixed(word) for word in own} - own:
+        text = _IDENTIFIER.sub(lambda hit: hit[0] + "_" * (hit[0] in taken), text)
+    return prefixed(text).replace("\0", "")

@@ -16,15 +16,19 @@ from ldecm.reference.model.arithmetic import Array
 
 # A position is Q16, and must fit a signed word.
 _MOST_KNOTS = 2**12
-_MOST_LATTICE_STRETCHES = 256
+_MOST_LATTICE_SEGMENTS = 256
+# How far a knot may lie off the lattice, as a share of the shortest segment. Files round them.
+_LATTICE_ERROR = 1e-4
 
 
 class Lattice(NamedTuple):
     """position = value * gain / 2^32 - origin"""
 
-    stretches: int
+    segments: int
     gain: int
     origin: int
+    # The position on the axis of each point of the lattice; empty if they are the knots.
+    warp: list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,33 +49,27 @@ class Axis:
     @cached_property
     def lattice(self) -> Lattice | None:
         """The coarsest one that holds every knot."""
-        if self.is_point:
-            return None
         fewest = len(self.knots) - 1
-        for stretches in range(fewest, max(fewest, _MOST_LATTICE_STRETCHES) + 1):
-            spacing = float(np.ptp(self.knots)) / stretches
+        for count in range(fewest, max(fewest, _MOST_LATTICE_SEGMENTS) + 1) if fewest else ():
+            spacing = float(np.ptp(self.knots)) / count
             places = (self.knots - self.knots[0]) / spacing
-            gain = round(2.0 ** (48 - self.bits) / spacing)
-            is_apart = np.diff(places).min() > 0.5
-            if is_apart and np.abs(places - np.rint(places)).max() < 1e-5 and gain < 2**31:
-                return Lattice(stretches, gain, round(65536 * float(self.knots[0]) / spacing))
+            gain, shortest = round(2.0 ** (48 - self.bits) / spacing), np.diff(places).min()
+            error = np.abs(places - np.rint(places)).max()
+            if shortest > 0.5 and error < _LATTICE_ERROR * shortest and gain < 2**31:
+                along = np.interp(np.arange(count + 1), np.rint(places), np.arange(fewest + 1))
+                warp = [round(65536 * float(position)) for position in along if count > fewest]
+                return Lattice(count, gain, round(65536 * float(self.knots[0]) / spacing), warp)
         return None
 
     @cached_property
-    def warp(self) -> list[int]:
-        """The position of each point of the lattice; empty if they are the knots themselves."""
-        if self.lattice is None or self.lattice.stretches == len(self.knots) - 1:
-            return []
-        places = np.rint((self.knots - self.knots[0]) * self.lattice.stretches / np.ptp(self.knots))
-        along = np.interp(np.arange(self.lattice.stretches + 1), places, np.arange(len(places)))
-        return [round(65536 * float(position)) for position in along]
-
-    @cached_property
     def is_unit(self) -> bool:
-        """Even from 0 to 1, and short enough for a 32-bit product."""
-        is_short = len(self.knots) <= 257 and self.bits >= 24
-        is_even = self.lattice is not None and not self.warp
-        return is_short and is_even and (self.first, self.last) == (0, 2**self.bits)
+        """Even in SOC from 0 to 1, and short enough for a 32-bit product."""
+        is_even = self.lattice is not None and not self.lattice.warp and len(self.knots) <= 257
+        return (
+            is_even
+            and self.name.endswith("soc")
+            and (self.counts[0], self.counts[-1]) == (0, 2**self.bits)
+        )
 
     @cached_property
     def counts(self) -> list[int]:
@@ -80,37 +78,21 @@ class Axis:
         rounded = np.rint(self.knots * 2.0**self.bits).astype(np.int64)
         return [int(count) for count in np.maximum.accumulate(rounded - steps) + steps]
 
-    @property
-    def first(self) -> int:
-        return self.counts[0]
-
-    @property
-    def last(self) -> int:
-        return self.counts[-1]
-
     @cached_property
-    def segments(self) -> list[tuple[int, ...]]:
-        """The fields of each ldecm_segment_t: start, gain, shift and index."""
-        segments: list[tuple[int, ...]] = []
-        for index, (start, end) in enumerate(pairwise(self.counts)):
+    def segments(self) -> list[tuple[int, int, int]]:
+        """The fields of each ldecm_segment_t: start, gain and shift."""
+        segments = []
+        for start, end in pairwise(self.counts):
             shift = max((end - start).bit_length() - 16, 0)
-            gain = min(2 ** (32 + shift) // (end - start), 2**32 - 1)
-            segments.append((start, gain, shift, index))
-        return segments
-
-    @cached_property
-    def jumps(self) -> list[int]:
-        """The steps of a bisection that never looks past the last segment."""
-        halves = [2**n for n in reversed(range((len(self.segments) - 1).bit_length()))]
-        return [len(self.segments) - halves[0], *halves[1:]] if halves else []
+            segments.append((start, min(2 ** (32 + shift) // (end - start), 2**32 - 1), shift))
+        return [*segments, (self.counts[-1], 0, 0)]
 
     @property
     def tables(self) -> list[Table]:
-        if self.warp:
+        if self.lattice and (warp := self.lattice.warp):
             meaning = f"Where the points of an even lattice lie on the {self.name} axis."
-            return [Table(f"{self.name}_positions", "int32_t", meaning, in_rows(self.warp, 8))]
+            return [Table(f"{self.name}_positions", "int32_t", meaning, in_rows(warp, 8))]
         if self.is_point or self.lattice:
             return []
-        meaning = f"The stretches of the {self.name} axis."
-        rows = [[segment] for segment in self.segments]
-        return [Table(f"{self.name}_segments", "ldecm_segment_t", meaning, rows, 12)]
+        meaning = f"The segments of the {self.name} axis."
+        return [Table(f"{self.name}_axis", "ldecm_segment_t", meaning, in_rows(self.segments, 1))]

@@ -2,24 +2,40 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from types import SimpleNamespace
 
+import numpy as np
+
+from ldecm.codegen.quantise.axes import Axis
 from ldecm.codegen.quantise.filter import Filter, fix_filter
-from ldecm.codegen.quantise.forms import FixedForm
+from ldecm.codegen.quantise.flags import fix_flags
+from ldecm.codegen.quantise.forms import FixedForm, fix_form
 from ldecm.codegen.quantise.maps import (
     FixedOpenCircuit,
     FixedTables,
-    fix_maps,
     fix_open_circuit,
+    fix_tables,
     parameter_bounds,
-    used_fields,
 )
 from ldecm.codegen.quantise.power_limit import PowerSearch, fix_power_search
-from ldecm.codegen.quantise.reserve import Reserve, fix_reserve
-from ldecm.codegen.quantise.stepper import Stepper, fix_stepper
-from ldecm.codegen.quantise.units import FULL_FRACTION, Table, Units, choose_units, depletes
+from ldecm.codegen.quantise.reserve import fix_reserve
+from ldecm.codegen.quantise.states import Field, parameter_fields, state_fields
+from ldecm.codegen.quantise.stepper import fix_stepper
+from ldecm.codegen.quantise.units import (
+    Constants,
+    Section,
+    Table,
+    Units,
+    Unsigned,
+    choose_units,
+    depletes,
+)
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.equations import Parameters
+from ldecm.reference.model.description import Parameters
+from ldecm.reference.model.equations import Ageing, aged
+from ldecm.reference.model.forms import Form
+from ldecm.reference.model.maps import Tables
 from ldecm.reference.model.simulation import step_parts
 from ldecm.reference.support.errors import InputError
 
@@ -28,36 +44,50 @@ SHORTEST_DT_S = 0.001
 LONGEST_DT_S = 60.0
 
 
-class Fraction(NamedTuple):
-    """A field of cell_fractions_t, its key in `Parameters`, and the worth of one count."""
-
-    name: str
-    key: str
-    unit: float
-
-
 @dataclass(frozen=True, eq=False)
 class Blueprint:
     model: CellModel
     dt_s: float
+    # A step is cut into this many parts of at most a second.
+    step_parts: int
     depletes: bool
     units: Units
-    parameters: list[Fraction]
+    states: list[Field]
+    parameters: list[Field]
     ocv: FixedOpenCircuit
     maps: FixedTables | FixedForm
-    stepper: Stepper
-    reserve: Reserve
+    heat_axis: Axis | None
+    # A template names its own with `defines`.
+    sections: dict[str, Section]
     filter: Filter
     power_search: PowerSearch
 
     @property
     def tables(self) -> list[Table]:
-        sections = (self.maps, self.ocv, self.stepper, self.reserve)
-        return [table for section in sections for table in section.tables]
+        return [table for section in self.sections.values() for table in section.tables]
 
     @property
     def table_bytes(self) -> int:
         return sum(table.size_bytes for table in self.tables)
+
+    @cached_property
+    def k(self) -> SimpleNamespace:
+        """For the twin: every constant as the C has it, and the entries of every table."""
+        values = {n: v for s in self.sections.values() for n, (v, _) in s.constants.items()}
+        constants = {n: int(v) if isinstance(v, int) else np.float32(v) for n, v in values.items()}
+        return SimpleNamespace(**constants, **{table.name: table.entries for table in self.tables})
+
+    @property
+    def aged_scales(self) -> list[str]:
+        """The parameters that the resistance factor multiplies."""
+        plain = Parameters(*[1.0] * len(Parameters._fields))
+        doubled = aged(plain, Ageing(resistance_factor=2.0))
+        return [field.name for field in self.parameters if getattr(doubled, field.key) == 2.0]
+
+    @property
+    def spans(self) -> list[tuple[float, float] | None]:
+        """Where the maps hold, along SOC, temperature and current. None is everywhere."""
+        return [None if a.is_point else (a.knots[0], a.knots[-1]) for a in self.maps.axes]
 
 
 def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
@@ -66,20 +96,45 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
     parts = int(step_parts(dt_s))
     least, most = parameter_bounds(model)
     units = choose_units(model, least, most, dt_s / parts)
-    maps = fix_maps(model, most, units)
+    states, parameters = state_fields(model, units), parameter_fields(model, most)
+    maps: FixedTables | FixedForm
+    if isinstance(model.maps, Tables):
+        maps = fix_tables(model, model.maps, parameters, units)
+    else:
+        assert isinstance(model.maps, Form)
+        maps = fix_form(model.maps, parameters, units)
+    ocv = fix_open_circuit(model.ocv, maps.axes[1] if maps.form == "table" else None, units)
+    heat_axis = Axis("heat_soc", model.thermal.soc, units.soc_bits) if model.thermal else None
+    formats: Constants = {
+        f"{name.upper()}_BITS": (Unsigned(getattr(units, f"{name}_bits")), "")
+        for name in ("soc", "temperature", "ocv", "current", "voltage")
+    }
+    formats |= {
+        f.key.upper(): (f.worth, f"{f.unit} in one count".removeprefix("1 "))
+        for f in states + parameters
+    }
+    formats["SOC_FULL"] = (2**units.soc_bits, units.scales["soc"])
+    formats.setdefault("R_LD_OHM", (0.0, "this cell does not deplete"))
+    sections = {
+        "formats": Section(formats, []),
+        "maps": maps.section,
+        "ocv": ocv.section,
+        "stepper": fix_stepper(model, least, most, units, dt_s / parts),
+        "flags": fix_flags(model, maps.axes, units),
+        "reserve": fix_reserve(model, states, heat_axis),
+    }
     return Blueprint(
-        model=model,
-        dt_s=dt_s,
-        depletes=depletes(model),
-        units=units,
-        parameters=[
-            Fraction(name, key, value / FULL_FRACTION)
-            for name, key, value in zip(used_fields(model), Parameters._fields, most, strict=False)
-        ],
-        ocv=fix_open_circuit(model.ocv, units),
-        maps=maps,
-        stepper=fix_stepper(model, (least, most), maps.spans, units, parts, dt_s / parts),
-        reserve=fix_reserve(model, units),
-        power_search=fix_power_search(model),
+        model,
+        dt_s,
+        parts,
+        depletes(model),
+        units,
+        states,
+        parameters,
+        ocv,
+        maps,
+        heat_axis,
+        sections,
         filter=fix_filter(model, units),
+        power_search=fix_power_search(model),
     )

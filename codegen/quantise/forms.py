@@ -5,35 +5,33 @@ denominator under 1. Numerators are scaled to give the counts of cell_fractions_
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ldecm.codegen.quantise.axes import Axis
-from ldecm.codegen.quantise.units import FULL_FRACTION, Table, Units, refuse
+from ldecm.codegen.quantise.maps import Axes, fix_axes
+from ldecm.codegen.quantise.states import Field
+from ldecm.codegen.quantise.units import (
+    FULL_FRACTION,
+    Constants,
+    Section,
+    Table,
+    Units,
+    in_rows,
+    refuse,
+)
 from ldecm.reference.model.arithmetic import Array
+from ldecm.reference.model.description import PARAMETERS
 from ldecm.reference.model.forms import Form
 
 # Terms that are this much larger than their sum would cancel past what a float holds.
 _MOST_CANCELLATION = 1e4
 # R0's slope is taken over this share of the current's range.
-_SLOPE_SHARE = 1 / 1024
-_PER_LINE = 6
+_CHORD_SHARE = 1 / 1024
 
 # Horner's scheme, the highest powers first: for each power of SOC and, within it, of temperature,
 # the number of powers of the current.
 Nesting = list[list[int]]
-
-
-class Input(NamedTuple):
-    """scaled = (clamp(value, first, last) - middle) * gain"""
-
-    first: int
-    last: int
-    middle: int
-    gain: np.float32
 
 
 class Square(NamedTuple):
@@ -44,53 +42,22 @@ class Square(NamedTuple):
 
 class Function(NamedTuple):
     name: str
-    least: np.float32
     above: list[Square]
     below: list[Square]
 
 
-@dataclass(frozen=True, eq=False)
-class FixedForm:
-    """Both forms behind the lookup seam: templates/lookup/squares.c.j2 and twin/squares.py."""
+class FixedForm(NamedTuple):
+    """Both forms: templates/lookup/squares.c.j2 and `_SquaresPlace` in the twin."""
 
-    axes: tuple[Axis, Axis, Axis]
+    axes: Axes
     functions: list[Function]
     # By degree.
     nestings: dict[int, Nesting]
-    coefficients: list[np.float32]
+    section: Section
     form: str = "squares"
-    full: ClassVar[np.float32] = np.float32(FULL_FRACTION)
-
-    @cached_property
-    def inputs(self) -> list[Input]:
-        ends = [(axis.first, axis.last) for axis in self.axes]
-        return [Input(a, b, (a + b) // 2, np.float32(2.0 / max(b - a, 1))) for a, b in ends]
-
-    @property
-    def slope_step(self) -> int:
-        return max(round(_SLOPE_SHARE * (self.axes[2].last - self.axes[2].first)), 1)
-
-    @property
-    def slope_per_a(self) -> np.float32:
-        return np.float32(2.0 ** self.axes[2].bits / self.slope_step)
-
-    @property
-    def grid(self) -> tuple[int, ...]:
-        return ()
-
-    @property
-    def spans(self) -> list[tuple[float, float] | None]:
-        return [None if a.is_point else (a.knots[0], a.knots[-1]) for a in self.axes]
-
-    @property
-    def tables(self) -> list[Table]:
-        entries = self.coefficients
-        rows = [entries[first : first + _PER_LINE] for first in range(0, len(entries), _PER_LINE)]
-        meaning = "The polynomials that are squared, one after the other, in Horner's order."
-        return [Table("coefficients", "float", meaning, rows)]
 
 
-def fix_form(form: Form, fields: tuple[str, ...], units: Units) -> FixedForm:
+def fix_form(form: Form, fields: list[Field], units: Units) -> FixedForm:
     nestings: dict[int, Nesting] = {}
     coefficients: list[np.float32] = []
 
@@ -104,19 +71,28 @@ def fix_form(form: Form, fields: tuple[str, ...], units: Units) -> FixedForm:
                 yield Square(degree, len(coefficients))
                 coefficients.extend(np.float32(scale * value) for value in ordered)
 
-    functions = []
-    for column, name in enumerate(fields):
-        most = max(form.most[column], 1e-300)
+    functions, axes = [], fix_axes(form, units)
+    constants: Constants = {"FULL_FRACTION": (float(FULL_FRACTION), "")}
+    for name, key, _, unit in fields:
+        column = list(PARAMETERS).index(key)
+        least, most = form.least[column], max(form.most[column], 1e-300)
         above = list(squares(name, form.numerators[column] / np.sqrt(most), FULL_FRACTION**0.5))
-        below = list(squares(name, form.denominators[column], 1.0))
-        least = np.float32(form.least[column] / most * FULL_FRACTION)
-        functions.append(Function(name, least, above, below))
-    axes = (
-        Axis("soc", form.soc, units.soc_bits),
-        Axis("temperature", form.temperature_c, units.temperature_bits),
-        Axis("current", form.current_a, units.current_bits),
+        functions.append(Function(name, above, list(squares(name, form.denominators[column], 1.0))))
+        constants[f"LEAST_{name.upper()}"] = (least / most * FULL_FRACTION, f"{least:.6g} {unit}")
+    for axis, unit in zip(axes, ("soc", "c", "a"), strict=True):
+        if not axis.is_point:
+            name, first, last = axis.name.upper(), axis.counts[0], axis.counts[-1]
+            ends = {"FIRST": first, "MIDDLE": (first + last) // 2, "LAST": last}
+            constants |= {f"{name}_{end}": (n, units.scales[unit]) for end, n in ends.items()}
+            constants[f"{name}_GAIN"] = (2.0 / (last - first), "from counts to -1 to 1")
+    chord = max(round(_CHORD_SHARE * (axes[2].counts[-1] - axes[2].counts[0])), 1)
+    constants["CHORD"] = (chord, units.scales["a"])
+    constants["CHORDS_PER_A"] = (2.0**units.current_bits / chord, "")
+    meaning = "The polynomials that are squared, one after the other, in Horner's order."
+    section = Section(
+        constants, [Table("coefficients", "float", meaning, in_rows(coefficients, 6))]
     )
-    return FixedForm(axes, functions, dict(sorted(nestings.items())), coefficients)
+    return FixedForm(axes, functions, dict(sorted(nestings.items())), section)
 
 
 def _nested(form: Form, polynomial: Array) -> tuple[int, Nesting, list[float]]:

@@ -1,19 +1,18 @@
 """The constants of the reserve: its thermal part, and the error that one step may make."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ldecm.codegen.quantise.axes import Axis
-from ldecm.codegen.quantise.units import Table, Units
+from ldecm.codegen.quantise.states import Field
+from ldecm.codegen.quantise.units import Constants, Section, Table, depletes
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
-from ldecm.reference.model.thermal import Thermal
 
-# What one step may get wrong where errors fade, as they do in most of a plan.
+STEPS_PER_PHASE = 4096
+# What one step may get wrong where errors fade, as they do in most of a plan. A flight sets those
+# of SOC and R_LD as it goes: the first is worth seconds of its reserve power.
+_ERRORS = {"temperature": 0.03, "soc": 3e-7, "v1": 6e-4, "v2": 6e-4, "r_ld": 1.0}
 _SOC_ERROR_S = 0.05
-_RC_ERROR_V = 6e-4
-_TEMPERATURE_ERROR_K = 0.03
 # Of R_LD: a share of itself, and a voltage in a hover that depends on whether it can grow.
 _R_LD_ERROR_SHARE = 3e-3
 _GROWING_ERROR_V = 3e-5
@@ -21,65 +20,46 @@ _FADING_ERROR_V = 3e-3
 _HOVER_C_RATE = 5.0
 
 
-@dataclass(frozen=True, eq=False)
-class Heat:
-    axis: Axis
-    # For each stretch of SOC: the slow share and the reversible voltage, each with its slope.
-    rows: list[list[np.float32]]
-    kelvin_per_j: float
-    cooling_per_s: float
-
-
-@dataclass(frozen=True, eq=False)
-class Reserve:
-    heat: Heat | None
-    soc_per_a_s: float
-    relaxation_per_s: float
-    headroom_per_a: float
-    soc_tolerance_per_w: float
-    growing_ohm: float
-    fading_ohm: float
-    least_soc_tolerance: float = 3e-7
-    error_weight_per_v: float = 1.0 / _RC_ERROR_V
-    error_weight_per_k: float = 1.0 / _TEMPERATURE_ERROR_K
-    r_ld_share: float = _R_LD_ERROR_SHARE
-    fading_per_s: float = 0.05
-    # How many times stricter a step becomes in a long hover, which amplifies errors.
-    hover_care: float = 60.0
-    horizon_s: float = 1e9
-    steps_per_phase: int = 4096
-
-    @property
-    def tables(self) -> list[Table]:
-        if self.heat is None:
-            return []
-        meaning = "By SOC: the slow pair's share of heat and the reversible voltage, with slopes."
-        return [Table("heat_table", "float", meaning, self.heat.rows), *self.heat.axis.tables]
-
-
-def fix_reserve(model: CellModel, units: Units) -> Reserve:
+def fix_reserve(model: CellModel, states: list[Field], heat_axis: Axis | None) -> Section:
     soc_per_a_s = 1.0 / (SECONDS_PER_HOUR * model.capacity_ah)
-    hover_a = _HOVER_C_RATE * model.capacity_ah
-    return Reserve(
-        heat=_heat(model.thermal, units) if model.thermal else None,
-        soc_per_a_s=soc_per_a_s,
-        relaxation_per_s=2.0**-31 / model.depletion.relaxation_s,
-        headroom_per_a=2.0 / (model.limits.i_max_a or 1.0),
-        soc_tolerance_per_w=_SOC_ERROR_S * soc_per_a_s / float(model.ocv.voltage_v.max()),
-        growing_ohm=_GROWING_ERROR_V / hover_a,
-        fading_ohm=_FADING_ERROR_V / hover_a,
-    )
-
-
-def _heat(thermal: Thermal, units: Units) -> Heat:
+    hover_a, top_v = _HOVER_C_RATE * model.capacity_ah, float(model.ocv.voltage_v.max())
+    constants: Constants = {
+        "SOC_PER_A_S": (soc_per_a_s, ""),
+        "SOC_ERROR_PER_W": (_SOC_ERROR_S * soc_per_a_s / top_v, f"{_SOC_ERROR_S} s of the reserve"),
+        "TAPER_V": (top_v, "V that a planned charge stays under"),
+    }
+    for name, unit in [("temperature", "K"), *((state.name, state.unit) for state in states)]:
+        constants[f"{name.upper()}_ERROR"] = (
+            _ERRORS[name],
+            f"{unit} in one step".removeprefix("1 "),
+        )
+    if model.limits.i_max_a:
+        constants["HEADROOM_PER_A"] = (2.0 / model.limits.i_max_a, "V")
+    if model.margin:
+        constants["MARGIN_KEPT"] = (1.0 - model.margin.fraction, "share of a reserve")
+        constants["MARGIN_S"] = (float(model.margin.margin_s), "")
+    if depletes(model):
+        constants |= {
+            "R_LD_MAX_OHM": (float(model.depletion.max_ohm), ""),
+            "RELAXATION_PER_S": (
+                2.0**-31 / model.depletion.relaxation_s,
+                "1 / tau_LD, for a Q31 gate",
+            ),
+            "R_LD_ERROR_SHARE": (_R_LD_ERROR_SHARE, ""),
+            "GROWING_ERROR_OHM": (_GROWING_ERROR_V / hover_a, f"{_GROWING_ERROR_V} V in a hover"),
+            "FADING_ERROR_OHM": (_FADING_ERROR_V / hover_a, f"{_FADING_ERROR_V} V in a hover"),
+        }
+    if (thermal := model.thermal) is None or heat_axis is None:
+        return Section(constants, [])
+    constants |= {
+        "KELVIN_PER_J": (1.0 / thermal.heat_capacity_j_per_k, ""),
+        "COOLING_PER_S": (thermal.cooling_w_per_k / thermal.heat_capacity_j_per_k, ""),
+        "FAST_HEAT_SHARE": (float(thermal.fast_share), ""),
+        "DEPLETION_HEAT_SHARE": (float(thermal.depletion_share), ""),
+    }
     columns = []
     for values in (thermal.slow_share, thermal.reversible_v):
-        slopes = np.diff(values, append=values[-1]) / 65536.0
-        columns += [values, slopes]
-    rows = np.array(columns, dtype=np.float32).T[: max(len(thermal.soc) - 1, 1)]
-    return Heat(
-        Axis("heat_soc", thermal.soc, units.soc_bits),
-        [list(row) for row in rows],
-        1.0 / thermal.heat_capacity_j_per_k,
-        thermal.cooling_w_per_k / thermal.heat_capacity_j_per_k,
-    )
+        columns += [values, np.diff(values, append=values[-1]) / 65536.0]
+    rows = list(np.array(columns, dtype=np.float32).T[: max(len(thermal.soc) - 1, 1)])
+    meaning = "By SOC: the slow pair's share of heat and the reversible voltage, with slopes."
+    return Section(constants, [Table("heat_table", "float", meaning, rows), *heat_axis.tables])

@@ -1,8 +1,9 @@
 """The fixed-point formats of one module, chosen so that no sum or product can overflow."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -16,6 +17,7 @@ FULL_FRACTION = 65535 * 32767
 # Room for the rounding of a scale to float32.
 MARGIN = 1.01
 
+_ENTRY_BYTES = {"int16_t": 2, "ldecm_segment_t": 12}
 _LEAST_RANGE_C_RATE = 50.0
 _COARSEST_VOLTAGE_BITS = 14
 _MOST_RESISTANCE_FACTOR = 4.0
@@ -30,16 +32,15 @@ class Table(NamedTuple):
     name: str
     c_type: str
     meaning: str
-    rows: list[list[int]] | list[list[np.float32]] | list[list[tuple[int, ...]]]
-    entry_bytes: int = 4
+    rows: Sequence[Sequence[Any]]
 
     @property
-    def length(self) -> int:
-        return sum(len(row) for row in self.rows)
+    def entries(self) -> list[Any]:
+        return [entry for row in self.rows for entry in row]
 
     @property
     def size_bytes(self) -> int:
-        return self.length * self.entry_bytes
+        return len(self.entries) * _ENTRY_BYTES.get(self.c_type, 4)
 
 
 class Scale(NamedTuple):
@@ -47,6 +48,21 @@ class Scale(NamedTuple):
 
     worth: float
     unit: str
+
+
+class Unsigned(int):
+    """A constant that the C takes as uint32_t: a count, a stride or a shift."""
+
+
+# By name in the C, less its prefix: the value, and its scale or a remark. The twin reads them too.
+Constants = dict[str, tuple[float, Scale | str]]
+
+
+class Section(NamedTuple):
+    """The numbers that one folder of templates needs."""
+
+    constants: Constants
+    tables: list[Table]
 
 
 @dataclass(frozen=True)
@@ -82,7 +98,7 @@ class Units:
         }
 
 
-def in_rows(entries: list[int], width: int) -> list[list[int]]:
+def in_rows(entries: Sequence[Any], width: int) -> list[Sequence[Any]]:
     return [entries[first : first + width] for first in range(0, len(entries), width)]
 
 
@@ -92,6 +108,12 @@ def refuse(cause: str) -> NoReturn:
 
 def to_fixed(value: float, bits: int) -> int:
     return round(min(max(float(value) * 2.0**bits, -FIXED_MAX), FIXED_MAX))
+
+
+def counted(value: float, scale: Scale) -> tuple[int, Scale]:
+    """A constant: the count that the C makes of this value when a caller passes it."""
+    single = float(np.float32(min(max(value, -1e30), 1e30)))
+    return int(min(max(single / scale.worth, -FIXED_MAX), FIXED_MAX)), scale
 
 
 def depletes(model: CellModel) -> bool:

@@ -16,7 +16,16 @@ ANSWER_WORDS = 12
 MOST_PHASES = 64
 # Each is a function ldecm_drive_NAME in its part's driver.c.j2, and a method of its twin driver.
 OPERATIONS = {
-    "stepper": ("init", "init_soc", "set_ageing", "step", "step_power", "read", "constants"),
+    "stepper": (
+        "init",
+        "init_soc",
+        "set_ageing",
+        "step",
+        "step_power",
+        "read",
+        "erase",
+        "constants",
+    ),
     "reserve": ("phase", "reserve", "reserve_start", "reserve_continue"),
     "filter": ("filter_init", "filter_set_ageing", "filter_step", "filter_adopt"),
     "power_limit": ("power_limit",),

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ldecm.codegen.emit.generator import module_files
-from ldecm.codegen.emit.record import Record, parts_without
+from ldecm.codegen.emit.parts import parts_without
+from ldecm.codegen.emit.record import Record
 from ldecm.codegen.emit.render import runtime_files
 from ldecm.codegen.quantise.blueprint import DEFAULT_DT_S
 from ldecm.codegen.targets.calls import ANSWER_WORDS, Words, write_driver

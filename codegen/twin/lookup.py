@@ -1,91 +1,139 @@
-"""templates/lookup/: the open-circuit voltage, and the seam behind which each form lies."""
+"""templates/lookup/: the open-circuit voltage, and a cell_place_t for each form of the maps."""
 
-from typing import Protocol
+from collections.abc import Iterable
+from functools import reduce
+from itertools import islice
+from operator import add
 
 from ldecm.codegen.quantise.blueprint import Blueprint
-from ldecm.codegen.quantise.maps import FixedOpenCircuit, FixedTables
-from ldecm.codegen.twin.ohmic import Ohmic
+from ldecm.codegen.quantise.forms import FixedForm, Function, Square
+from ldecm.codegen.quantise.maps import FixedTables
 from ldecm.codegen.twin.runtime import (
+    ALL_SHARES,
     FLT_MAX,
+    ONE,
     ZERO,
     F,
     between,
-    blend,
+    clamp,
     position_on,
-    share_out,
+    split,
     to_fixed,
 )
-from ldecm.codegen.twin.squares import SquaresPlace
 
 Fractions = dict[str, int]
+# R0 as a straight line: from and to which current, its base and its slope.
+Ohmic = tuple[F, F, F, F]
 
 
-class Place(Protocol):
-    """cell_place_t, with the two functions that read it."""
-
-    def look_up(self, current: int) -> Fractions: ...
-
-    def ohmic(self, current_a: F) -> Ohmic: ...
-
-
-def locate(blueprint: Blueprint, soc: int, temperature: int) -> Place:
-    maps, r0_ohm = blueprint.maps, blueprint.parameters[0].unit
-    if isinstance(maps, FixedTables):
-        return _TablePlace(maps, r0_ohm, soc, temperature)
-    return SquaresPlace(maps, r0_ohm, soc, temperature)
-
-
-def open_circuit(ocv: FixedOpenCircuit, soc: int, temperature: int) -> int:
-    s, s_weight = position_on(ocv.soc, soc)
-    t, t_weight = position_on(ocv.temperature, temperature)
-    above = t if ocv.temperature.is_point else t + 1
-    low, high = ocv.rows[s], ocv.rows[s + 1]
-    return between(
-        between(low[t], low[above], t_weight), between(high[t], high[above], t_weight), s_weight
-    )
+def open_circuit(b: Blueprint, soc: int, temperature: int) -> int:
+    k, (s, s_weight) = b.k, position_on(b.ocv.soc, soc)
+    ends = k.ocv_table[s : s + 2]
+    if not b.ocv.temperature.is_point:
+        t, t_weight = position_on(b.ocv.temperature, temperature)
+        lower, upper = split(ALL_SHARES, t_weight)
+        for n in (0, 1):
+            first = (s + n) * k.OCV_STRIDE + t
+            ends[n] += (
+                k.ocv_offsets[first] * lower + k.ocv_offsets[first + 1] * upper >> k.OCV_SHIFT
+            )
+    return between(ends[0], ends[1], s_weight)
 
 
 class _TablePlace:
-    def __init__(self, maps: FixedTables, r0_ohm: float, soc: int, temperature: int) -> None:
-        self._maps, self._r0_ohm = maps, r0_ohm
+    def __init__(self, b: Blueprint, maps: FixedTables, soc: int, temperature: int) -> None:
+        self._k, self._maps = b.k, maps
         s, s_weight = position_on(maps.axes[0], soc)
         t, t_weight = position_on(maps.axes[1], temperature)
-        self._row = s * maps.soc_stride + t * maps.temperature_stride
-        inner, outer = maps.temperature_stride, maps.soc_stride
-        offsets = (0, inner, outer, outer + inner)
-        self._corners = list(zip(offsets, share_out(s_weight, t_weight), strict=True))
+        inner, outer = b.k.TEMPERATURE_STRIDE, b.k.SOC_STRIDE
+        high = s_weight >> 1
+        shares = (*split(ALL_SHARES - high, t_weight), *split(high, t_weight))
+        nodes = (s * outer + t * inner + offset for offset in (0, inner, outer, outer + inner))
+        self._corners = list(zip(nodes, shares, strict=True))
 
     def look_up(self, current: int) -> Fractions:
-        index, weight = position_on(self._maps.current, current)
-        corners = []
-        for offset, share in self._corners:
-            upper = share * weight >> 16
-            corners += [(offset, share - upper), (offset + 1, upper)]
-        fractions: Fractions = {}
-        for name, is_fine, offset in self._maps.columns:
-            total = blend(self._maps.entries, self._row + index + offset, corners)
-            fractions[name] = fractions[name] + (total >> 16) if is_fine else total
-        return fractions
+        index, weight = position_on(self._maps.axes[2], current)
+        halves = ((node + index, split(share, weight)) for node, share in self._corners)
+        return self._blend([(node + n, shares[n]) for node, shares in halves for n in (0, 1)])
 
     def ohmic(self, current_a: F) -> Ohmic:
-        axis = self._maps.current
+        k, axis = self._k, self._maps.axes[2]
         if axis.is_point:
-            return Ohmic(-FLT_MAX, FLT_MAX, self._ohm_at_knot(0), ZERO)
-        current = to_fixed(current_a, axis.bits)
-        index, _ = position_on(axis, current)
+            return -FLT_MAX, FLT_MAX, self._ohm_at_knot(0), ZERO
+        index, _ = position_on(axis, to_fixed(current_a, k.CURRENT_BITS))
         from_ohm, to_ohm = self._ohm_at_knot(index), self._ohm_at_knot(index + 1)
-        from_a, to_a = self._maps.current_knots_a[index : index + 2]
-        if current < axis.first:
-            return Ohmic(-FLT_MAX, from_a, from_ohm, ZERO)
-        if current > axis.last:
-            return Ohmic(to_a, FLT_MAX, to_ohm, ZERO)
+        from_a, to_a = k.current_knots_a[index : index + 2]
+        if index == 0 and current_a < from_a:
+            return -FLT_MAX, from_a, from_ohm, ZERO
+        if index == k.LAST_CURRENT_SEGMENT and current_a > to_a:
+            return to_a, FLT_MAX, to_ohm, ZERO
         slope = (to_ohm - from_ohm) / (to_a - from_a)
-        return Ohmic(from_a, to_a, from_ohm - slope * from_a, slope)
+        return from_a, to_a, from_ohm - slope * from_a, slope
 
     def _ohm_at_knot(self, index: int) -> F:
-        fraction = sum(
-            blend(self._maps.entries, self._row + index + offset, self._corners) >> 16 * is_fine
-            for name, is_fine, offset in self._maps.columns
-            if name == "r0"
-        )
-        return F(fraction) * F(self._r0_ohm)
+        fraction = self._blend([(node + index, share) for node, share in self._corners], "r0")["r0"]
+        return F(F(fraction) * self._k.R0_OHM)
+
+    def _blend(self, corners: list[tuple[int, int]], only: str | None = None) -> Fractions:
+        fractions: Fractions = {}
+        entries = self._maps.entries
+        for name, is_low_word, offset in self._maps.columns:
+            if only in (None, name):
+                total = 32768 * ALL_SHARES + sum(
+                    [entries[n + offset] * share for n, share in corners]
+                )
+                fractions[name] = fractions[name] + (total >> 16) if is_low_word else total
+        return fractions
+
+
+class _SquaresPlace:
+    def __init__(self, b: Blueprint, maps: FixedForm, soc: int, temperature: int) -> None:
+        self._k, self._maps = b.k, maps
+        self._soc, self._temperature = self._scaled(0, soc), self._scaled(1, temperature)
+
+    def look_up(self, current: int) -> Fractions:
+        return {f.name: int(self._fraction(f, current)) for f in self._maps.functions}
+
+    def ohmic(self, current_a: F) -> Ohmic:
+        k, r0 = self._k, self._maps.functions[0]
+        current = to_fixed(current_a, k.CURRENT_BITS)
+        here_ohm, beside_ohm = (self._fraction(r0, current + n) * k.R0_OHM for n in (0, k.CHORD))
+        slope = (beside_ohm - here_ohm) * k.CHORDS_PER_A
+        return current_a, current_a, here_ohm - slope * current_a, slope
+
+    def _scaled(self, number: int, value: int) -> F:
+        if (axis := self._maps.axes[number]).is_point:
+            return -ONE
+        names = (f"{axis.name.upper()}_{name}" for name in ("FIRST", "LAST", "MIDDLE", "GAIN"))
+        first, last, middle, gain = (getattr(self._k, name) for name in names)
+        return F(F(clamp(value, first, last) - middle) * gain)
+
+    def _fraction(self, function: Function, current: int) -> F:
+        along = self._scaled(2, current)
+        ratio: F = reduce(add, [self._square(square, along) for square in function.above])
+        if function.below:
+            ratio /= ONE + reduce(add, [self._square(square, along) for square in function.below])
+        least = getattr(self._k, f"LEAST_{function.name.upper()}")
+        return F(min(least + ratio, self._k.FULL_FRACTION))
+
+    def _square(self, square: Square, current: F) -> F:
+        coefficients = iter(self._k.coefficients[square.offset :])
+        planes = [
+            _horner([_horner(islice(coefficients, n), current) for n in plane], self._temperature)
+            for plane in self._maps.nestings[square.degree]
+        ]
+        total = _horner(planes, self._soc)
+        return total * total
+
+
+Place = _TablePlace | _SquaresPlace
+
+
+def locate(b: Blueprint, soc: int, temperature: int) -> Place:
+    if isinstance(b.maps, FixedTables):
+        return _TablePlace(b, b.maps, soc, temperature)
+    return _SquaresPlace(b, b.maps, soc, temperature)
+
+
+def _horner(coefficients: Iterable[F], along: F) -> F:
+    return reduce(lambda total, coefficient: coefficient + total * along, coefficients)

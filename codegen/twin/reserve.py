@@ -3,14 +3,17 @@
 from collections import deque
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
 
 from ldecm.codegen.quantise.blueprint import Blueprint
+from ldecm.codegen.quantise.reserve import STEPS_PER_PHASE
 from ldecm.codegen.twin import runtime, stepper
-from ldecm.codegen.twin.integrator import NO_SOLUTION, Integrator, Variable, Verdict
-from ldecm.codegen.twin.lookup import Place, locate, open_circuit
-from ldecm.codegen.twin.runtime import ONE, ZERO, F, to_fixed, to_float
-from ldecm.codegen.twin.stepper import Refusal, State, Status, check_finite
+from ldecm.codegen.twin.integrator import NO_SOLUTION, Integrator, Variables, Verdict
+from ldecm.codegen.twin.lookup import locate, open_circuit
+from ldecm.codegen.twin.runtime import ONE, ZERO, F, greater, lesser, to_fixed, to_float, truncated
+from ldecm.codegen.twin.stepper import Refusal, State, Status, check
+
+_HORIZON_S = F(1e9)
+_FILLING_S = F(30.0)
 
 Phase = tuple[F, F]
 
@@ -24,53 +27,44 @@ class Limit(IntEnum):
     POWER = 5
 
 
-class Unloaded(NamedTuple):
-    """A cell at its trial values, before its current is known."""
-
-    soc: int
-    temperature: int
-    eta_v: F
-    place: Place
-    source_v: F
-    r_ld_ohm: F
-
-
 class Flight:
     """cell_reserve_t, as cell_reserve_start leaves it."""
 
     def __init__(
-        self,
-        b: Blueprint,
-        state: State,
-        plan: Sequence[Phase],
-        power_w: F,
-        temperature_c: F,
-        ambient_c: F,
+        self, b: Blueprint, state: State, plan: Sequence[Phase], power_w: F, cell_c: F, ambient_c: F
     ) -> None:
-        check_flight(b, plan, power_w, temperature_c, ambient_c)
+        check(power_w, cell_c, state=state)
+        _check_flight(b, plan, power_w, cell_c, ambient_c)
         self.reserve_s = self.conservative_s = self.limit_time_s = ZERO
-        self.limit = Limit.NONE
-        self.outside_data = self.finished = False
-        self._b, self._plan = b, deque(plan)
+        self.limit, self.finished = Limit.NONE, False
+        self._b, self._plan, k = b, deque(plan), b.k
         self._reserve_power_w, self._ambient_c = -abs(power_w), ambient_c
-        self.factor = state.aged.resistance_factor
-        self._shift_v = to_float(state.aged.threshold_shift, b.units.voltage_bits)
-        self._soc_per_a_s = F(b.reserve.soc_per_a_s) / state.aged.capacity_factor
-        self.voltage_v = to_float(state.voltage, b.units.voltage_bits)
-        self.variables = start_variables(b, state, self._reserve_power_w, temperature_c)
+        self._factor, shift_v, self._capacity = state.ageing
+        self._shift_v = to_float(truncated(shift_v, k.VOLTAGE_BITS), k.VOLTAGE_BITS)
+        self._voltage_v = to_float(state.voltage, k.VOLTAGE_BITS)
+        values = {"temperature": cell_c} | {
+            f.name: F(state.whole(f.name)) * F(f.worth) for f in b.states
+        }
+        errors = {name: getattr(k, f"{name.upper()}_ERROR") for name in values}
+        errors["soc"] += abs(power_w) * k.SOC_ERROR_PER_W
+        self._index = {name: index for index, name in enumerate(values)}
+        self.variables = Variables(list(values.values()), list(errors.values()))
+        self.variables.trial_decay[0] = getattr(k, "COOLING_PER_S", ZERO)
+        self.outside_data = self._is_outside(values, ZERO)
         self._begin_phase()
 
-    @property
-    def integrated(self) -> list[Variable]:
-        return self.variables if self._b.depletes else self.variables[:4]
-
     def fly(self, steps: int) -> None:
-        variables = self.integrated
+        y = self.variables
         while steps and not self.finished:
             steps -= 1
-            self.integrator.predict(variables)
-            headroom, limit, is_outside = self.evaluate()
-            verdict = self.integrator.judge(variables, headroom)
+            self.integrator.predict(y)
+            try:
+                (headroom, limit), growth_per_s, is_outside = self._evaluate()
+            except Refusal:
+                headroom, limit, growth_per_s, is_outside = NO_SOLUTION, Limit.POWER, ZERO, False
+            verdict = self.integrator.judge(self.integrator.error(y), growth_per_s, headroom)
+            if verdict in (Verdict.MOVED, Verdict.PHASE_OVER):
+                self.integrator.commit(y)
             self.steps_left -= 1
             self.outside_data |= is_outside and verdict is not Verdict.RETRY
             if verdict is Verdict.LIMIT_MET:
@@ -82,133 +76,104 @@ class Flight:
                 self._finish(Limit.NONE)
 
     def _begin_phase(self) -> None:
-        duration_s, self.power_w = F(self._b.reserve.horizon_s), self._reserve_power_w
+        duration_s, self._power_w = _HORIZON_S, self._reserve_power_w
         self.plan_completed = not self._plan
         if self._plan:
             duration_s, power_w = self._plan.popleft()
-            self.power_w = power_w if duration_s > 0.0 else ZERO
-        self.steps_left = self._b.reserve.steps_per_phase
-        is_hover = duration_s > 45.0 and self.power_w < F(0.7) * self._reserve_power_w
-        self.integrator = Integrator(
-            duration_s, F(self._b.reserve.hover_care) if is_hover else ZERO
-        )
+            self._power_w = power_w if duration_s > 0.0 else ZERO
+        self.steps_left = STEPS_PER_PHASE
+        is_hover = duration_s > 45.0 and self._power_w < F(0.7) * self._reserve_power_w
+        self.integrator = Integrator(duration_s, F(60.0) if is_hover else ZERO)
 
     def _finish(self, limit: Limit) -> None:
+        k = self._b.k
         self.reserve_s = self.integrator.held_s if self.plan_completed else ZERO
-        if margin := self._b.model.margin:
-            kept_s = self.reserve_s * F(1.0 - margin.fraction) - F(margin.margin_s)
-            self.conservative_s = max(ZERO, kept_s)
+        if hasattr(k, "MARGIN_S"):
+            self.conservative_s = greater(self.reserve_s * k.MARGIN_KEPT - k.MARGIN_S, ZERO)
         self.limit_time_s += self.integrator.held_s
         self.limit, self.finished = limit, True
 
-    def evaluate(self) -> tuple[F, Limit, bool]:
-        cell = self.unloaded()
-        circuit = (cell.source_v, self.factor, cell.r_ld_ohm, self.voltage_v)
-        try:
-            current_a, voltage_v = stepper.solve(self._b, cell.place, self.power_w, *circuit)
-        except Refusal:
-            return NO_SOLUTION, Limit.POWER, False
-        return self.loaded(cell, current_a, voltage_v)
+    def _evaluate(self) -> tuple[tuple[F, Limit], F, bool]:
+        """Fills in the rates. Gives the nearest limit, R_LD's growth, and whether it is outside."""
+        b, k, y, factor = self._b, self._b.k, self.variables, self._factor
+        x = dict(zip(self._index, y.trial, strict=True))
+        soc, temperature = (
+            to_fixed(x["soc"], k.SOC_BITS),
+            to_fixed(x["temperature"], k.TEMPERATURE_BITS),
+        )
+        eta_v, place = -(x["v1"] + x["v2"]), locate(b, soc, temperature)
+        source_v = to_float(open_circuit(b, soc, temperature), k.OCV_BITS) - eta_v
+        r_ld_ohm = lesser(greater(x["r_ld"], ZERO), k.R_LD_MAX_OHM) if b.depletes else ZERO
+        circuit = (source_v, factor, r_ld_ohm, self._voltage_v)
+        current_a, self._voltage_v = stepper.solve(b, place, self._power_w, *circuit)
+        fractions = place.look_up(truncated(current_a, k.CURRENT_BITS))
+        p = {field.name: F(fractions[field.name]) * F(field.worth) for field in b.parameters}
+        if self._power_w > 0.0:
+            ohm = factor * p["r0"] + r_ld_ohm
+            held_a = (k.TAPER_V - (source_v - x["v1"])) / (ohm + factor * p["r1"])
+            filling_a = (ONE - x["soc"]) * self._capacity / (_FILLING_S * k.SOC_PER_A_S)
+            current_a = greater(lesser(lesser(held_a, filling_a), current_a), ZERO)
+            self._voltage_v = source_v + current_a * ohm
 
-    def unloaded(self) -> Unloaded:
-        b, units = self._b, self._b.units
-        soc_variable, temperature_variable, fast, slow, depletion = self.variables
-        soc = to_fixed(soc_variable.trial, units.soc_bits)
-        temperature = to_fixed(temperature_variable.trial, units.temperature_bits)
-        eta_v = -(fast.trial + slow.trial)
-        r_ld_ohm = min(F(b.model.depletion.max_ohm), max(ZERO, depletion.trial))
-        source_v = to_float(open_circuit(b.ocv, soc, temperature), units.ocv_bits) - eta_v
-        return Unloaded(soc, temperature, eta_v, locate(b, soc, temperature), source_v, r_ld_ohm)
+        y.trial_rate[self._index["soc"]] = current_a * k.SOC_PER_A_S / self._capacity
+        for n in "12":
+            self._lag(f"v{n}", current_a * factor * p[f"r{n}"], ONE / p[f"tau{n}"])
+        growth_per_s = self._deplete(p, r_ld_ohm, eta_v) if b.depletes else ZERO
+        if b.heat_axis:
+            index, weight = runtime.position_on(b.heat_axis, soc)
+            slow_share, slow_slope, reversible_v, reversible_slope = k.heat_table[4 * index :][:4]
+            heat_w = current_a * (
+                current_a * (factor * p["r0"] + k.DEPLETION_HEAT_SHARE * r_ld_ohm)
+                + k.FAST_HEAT_SHARE * x["v1"]
+                + (slow_share + F(weight) * slow_slope) * x["v2"]
+                + (reversible_v + F(weight) * reversible_slope)
+            )
+            cooling = y.trial_decay[0] * (x["temperature"] - self._ambient_c)
+            y.trial_rate[0] = k.KELVIN_PER_J * heat_w - cooling
+        return self._nearest_limit(x, current_a), growth_per_s, self._is_outside(x, current_a)
 
-    def loaded(self, cell: Unloaded, current_a: F, voltage_v: F) -> tuple[F, Limit, bool]:
-        b, units = self._b, self._b.units
-        soc_variable, _, fast, slow, _ = self.variables
-        soc, temperature, eta_v, place, _, r_ld_ohm = cell
-        self.voltage_v = voltage_v
-        current = runtime.truncated(current_a, units.current_bits)
-        fractions = place.look_up(current)
-        p = {name: F(fractions[name]) * F(unit) for name, _, unit in b.parameters}
-        soc_variable.trial_rate = current_a * self._soc_per_a_s
-        for variable, ohm, tau_s in ((fast, p["r1"], p["tau1"]), (slow, p["r2"], p["tau2"])):
-            variable.trial_decay = ONE / tau_s
-            variable.trial_rate = (
-                current_a * self.factor * ohm - variable.trial
-            ) * variable.trial_decay
-        if b.depletes:
-            self._rate_of_depletion(p, r_ld_ohm, eta_v)
-        self._rate_of_temperature(soc, self.factor * p["r0"], r_ld_ohm, current_a)
-        point = (soc, temperature, current, to_fixed(eta_v, units.voltage_bits))
-        return *self._headroom(current_a), stepper.is_outside(b.stepper.data_ranges, *point)
+    def _lag(self, name: str, settled: F, decay_per_s: F) -> None:
+        y, index = self.variables, self._index[name]
+        y.trial_decay[index], y.trial_rate[index] = (
+            decay_per_s,
+            (settled - y.trial[index]) * decay_per_s,
+        )
 
-    def _rate_of_depletion(self, p: dict[str, F], r_ld_ohm: F, eta_v: F) -> None:
-        b, k, variable = self._b, self._b.reserve, self.variables[4]
-        excess = to_fixed(eta_v - (p["eta_th"] + self._shift_v), b.units.voltage_bits)
-        gate = runtime.gate(b.stepper.gate, excess)
-        sigma = to_float(gate, 31) * self.factor
-        decay = F(runtime.GATE_OPEN - gate) * F(k.relaxation_per_s) - sigma * p["theta_r"]
-        variable.trial = r_ld_ohm
-        variable.trial_rate = (
+    def _deplete(self, p: dict[str, F], r_ld_ohm: F, eta_v: F) -> F:
+        k, y, index = self._b.k, self.variables, self._index["r_ld"]
+        excess = to_fixed(eta_v - (p["eta_th"] + self._shift_v), k.VOLTAGE_BITS)
+        gate = runtime.gate(k.gate_parabolas, k.GATE_BITS, excess + k.GATE_REACH)
+        sigma = to_float(gate, 31) * self._factor
+        decay = F(runtime.GATE_OPEN - gate) * k.RELAXATION_PER_S - sigma * p["theta_r"]
+        y.trial[index] = r_ld_ohm
+        y.trial_rate[index] = (
             sigma * p["theta_eta"] * eta_v if eta_v > 0 else ZERO
         ) - decay * r_ld_ohm
-        is_at_bound = r_ld_ohm >= F(b.model.depletion.max_ohm) and decay < 0.0
-        variable.trial_decay = ZERO if is_at_bound else decay
-        floor_ohm = k.growing_ohm if decay < F(k.fading_per_s) else k.fading_ohm
-        variable.error_weight = ONE / (F(k.r_ld_share) * r_ld_ohm + F(floor_ohm))
+        y.trial_decay[index] = ZERO if r_ld_ohm >= k.R_LD_MAX_OHM and decay < 0.0 else decay
+        floor_ohm = k.GROWING_ERROR_OHM if decay < F(0.05) else k.FADING_ERROR_OHM
+        y.error_weight[index] = ONE / (k.R_LD_ERROR_SHARE * r_ld_ohm + floor_ohm)
+        return F(-y.trial_decay[index])
 
-    def _rate_of_temperature(self, soc: int, r0_ohm: F, r_ld_ohm: F, current_a: F) -> None:
-        heat, thermal = self._b.reserve.heat, self._b.model.thermal
-        if heat is None or thermal is None:
-            return
-        _, variable, fast, slow, _ = self.variables
-        index, weight = runtime.position_on(heat.axis, soc)
-        slow_share, slow_slope, reversible_v, reversible_slope = heat.rows[index]
-        heating_v = (
-            current_a * (r0_ohm + F(thermal.depletion_share) * r_ld_ohm)
-            + F(thermal.fast_share) * fast.trial
-            + (slow_share + F(weight) * slow_slope) * slow.trial
-            + (reversible_v + F(weight) * reversible_slope)
-        )
-        cooling = F(heat.cooling_per_s) * (variable.trial - self._ambient_c)
-        variable.trial_rate = F(heat.kelvin_per_j) * (current_a * heating_v) - cooling
-
-    def _headroom(self, current_a: F) -> tuple[F, Limit]:
+    def _nearest_limit(self, x: dict[str, F], current_a: F) -> tuple[F, Limit]:
         limits = self._b.model.limits
-        headrooms = [
-            (self.voltage_v - F(limits.v_min_v), Limit.VOLTAGE),
-            (F(0.03125) * (F(limits.t_max_c) - self.variables[1].trial), Limit.TEMPERATURE),
-        ]
+        found = [(self._voltage_v - F(limits.v_min_v), Limit.VOLTAGE)]
+        found += [(F(0.03125) * (F(limits.t_max_c) - x["temperature"]), Limit.TEMPERATURE)]
         if limits.i_max_a:
-            to_overload = F(self._b.reserve.headroom_per_a) * (F(limits.i_max_a) + current_a)
-            headrooms.append((to_overload, Limit.CURRENT))
-        if current_a < 0.0:
-            headrooms.append((F(8) * self.variables[0].trial, Limit.EMPTY))
-        return min(headrooms)
+            found += [(self._b.k.HEADROOM_PER_A * (F(limits.i_max_a) + current_a), Limit.CURRENT)]
+        return min(found + [(F(8) * x["soc"], Limit.EMPTY)] * bool(current_a < 0.0))
+
+    def _is_outside(self, x: dict[str, F], current_a: F) -> bool:
+        k, point = self._b.k, (x["soc"], x["temperature"], current_a, -(x["v1"] + x["v2"]))
+        bits = (k.SOC_BITS, k.TEMPERATURE_BITS, k.CURRENT_BITS, k.VOLTAGE_BITS)
+        return stepper.is_outside_data(self._b, *map(to_fixed, point, bits))
 
 
-def check_flight(
-    b: Blueprint, plan: Sequence[Phase], power_w: F, temperature_c: F, ambient_c: F
-) -> None:
-    check_finite(power_w, temperature_c, ambient_c)
+def _check_flight(b: Blueprint, plan: Sequence[Phase], power_w: F, cell_c: F, ambient_c: F) -> None:
+    check(ambient_c)
     for duration_s, phase_w in plan:
-        check_finite(duration_s, phase_w)
-        if not 0.0 <= duration_s <= F(b.reserve.horizon_s):
+        check(duration_s, phase_w)
+        if not 0.0 <= duration_s <= _HORIZON_S:
             raise Refusal(Status.RANGE)
-    fit = (runtime.fits(value, b.units.temperature_bits) for value in (temperature_c, ambient_c))
+    fit = (runtime.fits(value, b.k.TEMPERATURE_BITS) for value in (cell_c, ambient_c))
     if abs(power_w) < F(1e-9) or not all(fit):
         raise Refusal(Status.RANGE)
-
-
-def start_variables(
-    b: Blueprint, state: State, reserve_power_w: F, temperature_c: F
-) -> list[Variable]:
-    k, bits = b.reserve, b.units.voltage_bits
-    soc_tolerance = F(k.least_soc_tolerance) - reserve_power_w * F(k.soc_tolerance_per_w)
-    return [
-        Variable(stepper.soc_of(b, state), ZERO, ONE / soc_tolerance),
-        Variable(
-            temperature_c, F(k.heat.cooling_per_s if k.heat else 0.0), F(k.error_weight_per_k)
-        ),
-        Variable(to_float(state.v1 >> 32, bits), ZERO, F(k.error_weight_per_v)),
-        Variable(to_float(state.v2 >> 32, bits), ZERO, F(k.error_weight_per_v)),
-        Variable(F(state.r_ld >> 32) * F(b.units.resistance_ohm), ZERO, ZERO),
-    ]

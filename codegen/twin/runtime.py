@@ -5,18 +5,18 @@ Python's integers do not overflow, so bit-equality also shows that none of the C
 
 import math
 import struct
-from collections.abc import Sequence
+from bisect import bisect_right
 
 import numpy as np
 
 from ldecm.codegen.quantise.axes import Axis
-from ldecm.codegen.quantise.stepper import Gate
 from ldecm.codegen.quantise.units import FIXED_MAX
 
 F = np.float32
 ZERO, ONE = F(0.0), F(1.0)
 FLT_MAX = np.finfo(F).max
 GATE_OPEN = 2**31 - 1
+ALL_SHARES = 32767
 
 _FLOAT, _WORD = struct.Struct("f"), struct.Struct("I")
 
@@ -63,50 +63,44 @@ def between(low: int, high: int, weight: int) -> int:
     return low + ((high - low) * weight >> 16)
 
 
+def greater(a: F, b: F) -> F:
+    return a if a > b else b
+
+
+def lesser(a: F, b: F) -> F:
+    return a if a < b else b
+
+
 def position_on(axis: Axis, value: int) -> tuple[int, int]:
     """The index of the knot below, and the weight of the one above."""
     if axis.is_point:
         return 0, 0
     if axis.lattice is None:
-        inside = clamp(value, axis.first, axis.last - 1)
-        index = 0
-        for jump in axis.jumps:
-            index += jump if inside >= axis.segments[index + jump][0] else 0
-        start, gain, shift, index = axis.segments[index]
+        inside = clamp(value, axis.counts[0], axis.counts[-1] - 1)
+        index = bisect_right(axis.counts, inside) - 1
+        start, gain, shift = axis.segments[index]
         return index, ((inside - start) >> shift) * gain >> 16
-    stretches, gain, origin = axis.lattice
+    segments, gain, origin, warp = axis.lattice
     if axis.is_unit:
-        position = (clamp(value, 0, 2**axis.bits - 1) >> (axis.bits - 24)) * stretches >> 8
+        position = (clamp(value, 0, 2**axis.bits - 1) >> (axis.bits - 24)) * segments >> 8
     else:
-        position = clamp(scaled(value, gain) - origin, 0, (stretches << 16) - 1)
+        position = clamp(scaled(value, gain) - origin, 0, (segments << 16) - 1)
     index, weight = divmod(position, 65536)
-    if axis.warp:
-        return divmod(between(axis.warp[index], axis.warp[index + 1], weight), 65536)
-    return index, weight
+    return divmod(between(warp[index], warp[index + 1], weight), 65536) if warp else (index, weight)
 
 
-def share_out(outer_weight: int, inner_weight: int) -> tuple[int, int, int, int]:
-    high = outer_weight >> 1
-    low = 32767 - high
-    low_high, high_high = low * inner_weight >> 16, high * inner_weight >> 16
-    return low - low_high, low_high, high - high_high, high_high
+def split(share: int, weight: int) -> tuple[int, int]:
+    """A share, divided between a knot and the next."""
+    upper = share * weight >> 16
+    return share - upper, upper
 
 
-def blend(entries: Sequence[int], first: int, corners: Sequence[tuple[int, int]]) -> int:
-    """Each corner is an offset from the first entry, and a share."""
-    total = 32768 * 32767
-    for offset, share in corners:
-        total += entries[first + offset] * share
-    return total
-
-
-def gate(table: Gate, excess: int) -> int:
-    position = excess + table.middle
-    index, within = divmod(position, 1 << table.bits)
-    if not 0 <= index < len(table.parabolas):
+def gate(parabolas: list[int], bits: int, position: int) -> int:
+    index, within = divmod(position, 1 << bits)
+    if not 0 <= 3 * index < len(parabolas):
         return 0 if position < 0 else GATE_OPEN
-    middle, slope, bend = table.parabolas[index]
-    along = (within << (32 - table.bits)) - 2**31
+    middle, slope, bend = parabolas[3 * index : 3 * index + 3]
+    along = (within << (32 - bits)) - 2**31
     return middle + scaled(slope + scaled(bend, along), along)
 
 

@@ -83,7 +83,7 @@ def run_trial(b: Blueprint, run: Run) -> Trial:
 
 def _calls(b: Blueprint, run: Run) -> list[Call]:
     durations_s = [stretch[0] for stretch in run.stretches]
-    shrink = min(_MOST_PARTS * b.dt_s / b.stepper.parts / sum(durations_s), 1.0)
+    shrink = min(_MOST_PARTS * b.dt_s / b.step_parts / sum(durations_s), 1.0)
     counts = [max(round(shrink * duration_s / b.dt_s), 1) for duration_s in durations_s]
     _, current_a, added_v = np.repeat(run.stretches, counts, axis=0).T
     model = replace(b.model, ageing=run.ageing or b.model.ageing)

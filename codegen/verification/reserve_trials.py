@@ -79,6 +79,8 @@ def _flights(b: Blueprint, loads: Loads) -> Iterator[Flight]:
         yield Flight(f"a hover at {power_w(share):.3g} W", 0.9, [], power_w(share), cool_c, cool_c)
     yield Flight("a hot hover", 0.8, [(5.0, 0.0)], -power_w(0.6), hot_c, hot_c)
     yield Flight("a slow discharge", 0.15, [(60.0, -power_w(0.1))], power_w(0.08), mild_c, mild_c)
+    turnaround = [(60.0, power_w(0.3)), (5400.0, -power_w(0.15))]
+    yield Flight("a charge that tapers", 0.7, turnaround, power_w(0.55), mild_c, mild_c)
     too_much = [(20.0, power_w(0.2)), (0.0, power_w(50.0)), (3600.0, power_w(0.7))]
     yield Flight("a plan that meets a limit", 0.5, too_much, power_w(0.5), mild_c, mild_c)
     yield Flight("a power out of reach", 0.5, [(9.0, power_w(0.2))], power_w(50.0), mild_c, mild_c)
@@ -102,6 +104,10 @@ def _strange_flights(loads: Loads) -> list[Call]:
         calls += plain._replace(plan=[plain.plan[0], phase]).calls()
     for power_w in (2e-9, 1e-6 * hover_w, 1e-3 * hover_w):
         calls += plain._replace(power_w=power_w).calls()
+    sliced, more = plain.calls("reserve_start")[-1], Call("reserve_continue", (2,))
+    for nulls in (1, 2, 4):
+        calls += [*start, sliced, more, sliced._replace(nulls=nulls), more]
+    calls += [Call("erase", (0,)), whole, sliced, more]
     # From a state that is far from rest.
     calls += [*start, *[Call("step", (loads.top_a, mild_c))] * 20, whole]
     return calls

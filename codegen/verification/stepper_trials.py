@@ -55,7 +55,7 @@ def costed(b: Blueprint) -> dict[str, list[Call]]:
 def profile_trial(b: Blueprint, profile: Profile) -> Trial:
     """The voltage is compared wherever the float64 model is above the voltage limit."""
     durations_s, levels = zip(*profile.stretches, strict=True)
-    shrink = min(_MOST_PARTS * b.dt_s / b.stepper.parts / sum(durations_s), 1.0)
+    shrink = min(_MOST_PARTS * b.dt_s / b.step_parts / sum(durations_s), 1.0)
     counts = [max(round(shrink * duration_s / b.dt_s), 1) for duration_s in durations_s]
     load = np.repeat([single(level) for level in levels], counts)
     temperatures_c = np.linspace(*profile.temperatures_c, len(load), dtype=np.float32).astype(float)
@@ -110,7 +110,7 @@ def _points(b: Blueprint, loads: Loads) -> Iterator[Profile]:
     """Two steps at and beyond each corner of the tables, and at random points within."""
     socs, temperatures_c, currents_a = (
         span or (low, high)
-        for span, (low, high) in zip(b.maps.spans, b.model.coverage.ranges.tolist(), strict=False)
+        for span, (low, high) in zip(b.spans, b.model.coverage.ranges.tolist(), strict=False)
     )
     edges_c = (temperatures_c[0] - 7.0, *temperatures_c, temperatures_c[1] + 7.0)
     edges_a = (1.2 * min(currents_a[0], loads.top_a), *currents_a, -0.4 * loads.top_a)
@@ -155,6 +155,12 @@ def _bad_input(b: Blueprint, loads: Loads) -> Trial:
         for place, strange in product(range(len(arguments)), _STRANGE):
             calls += [Call(operation, (*arguments[:place], strange, *arguments[place + 1 :]))]
             calls += [Call("read")]
+    for word in (0, 0xFFFFFFFF):
+        calls += [
+            Call("erase", (word,)),
+            Call("read"),
+            *map(Call, list(fine)[2:], list(fine.values())[2:]),
+        ]
     empty_v, full_v = b.model.ocv.at([0.0, 1.0], mild_c).tolist()
     ends_v = (min(empty_v, b.model.limits.v_min_v), full_v)
     for end_v, beyond_v in product(ends_v, (-0.07, -0.05, 0.05, 0.07)):
@@ -171,7 +177,7 @@ def _extremes(b: Blueprint, loads: Loads) -> Trial:
     """Each flag from both sides, and every bound of the state."""
     mild_c, limits = loads.temperature_c(0.5), b.model.limits
     _, data_c, data_a, _ = b.model.coverage.tolerated_ranges.tolist()
-    _, table_c, table_a = (span or (0.0, 0.0) for span in b.maps.spans)
+    _, table_c, table_a = (span or (0.0, 0.0) for span in b.spans)
     points = [(0.0, float(cell_c)) for cell_c in (*data_c, *table_c, limits.t_max_c)]
     points += [(float(a), mild_c) for a in (*data_a, *table_a, -(limits.i_max_a or 0.0))]
     calls = []

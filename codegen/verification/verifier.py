@@ -21,6 +21,7 @@ from ldecm.codegen.verification import (
     source_check,
     stepper_trials,
 )
+from ldecm.codegen.verification.examples import broken_examples
 from ldecm.codegen.verification.host_bits import host_answers
 from ldecm.codegen.verification.trial import Tolerance, Trial
 from ldecm.reference.support.errors import CheckError
@@ -146,6 +147,7 @@ def verify(folder: StrPath, *, core: str | None = None) -> Verification:
             result.errors, too_far = script.distances(runs[0])
         result.failures += too_far
     result.failures += source_check.edits(record)
+    result.failures += [] if target or result.failures else broken_examples(record)
     return result
 
 
