@@ -123,7 +123,7 @@ def module_files(record: Record) -> dict[str, str]:
 
 
 def _loop_bounds(blueprint: Blueprint, parts: tuple[str, ...]) -> dict[str, int]:
-    runs = {"runs for a power limit": blueprint.power_search.rounds}
+    runs = {"runs for a power limit": blueprint.k.RUNS}
     return {
         "parts of a step": blueprint.step_parts,
         "solver rounds in a part": SOLVER_ROUNDS,

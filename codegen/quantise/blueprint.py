@@ -18,7 +18,7 @@ from ldecm.codegen.quantise.maps import (
     fix_tables,
     parameter_bounds,
 )
-from ldecm.codegen.quantise.power_limit import PowerSearch, fix_power_search
+from ldecm.codegen.quantise.power_limit import fix_power_limit
 from ldecm.codegen.quantise.reserve import fix_reserve
 from ldecm.codegen.quantise.states import Field, parameter_fields, state_fields
 from ldecm.codegen.quantise.stepper import fix_stepper
@@ -60,7 +60,6 @@ class Blueprint:
     # A template names its own with `defines`.
     sections: dict[str, Section]
     filter: Filter
-    power_search: PowerSearch
 
     @property
     def tables(self) -> list[Table]:
@@ -122,6 +121,7 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         "stepper": fix_stepper(model, least, most, units, dt_s / parts),
         "flags": fix_flags(model, maps.axes, units),
         "reserve": fix_reserve(model, states, heat_axis),
+        "power_limit": fix_power_limit(model),
     }
     return Blueprint(
         model,
@@ -136,5 +136,4 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         heat_axis,
         sections,
         filter=fix_filter(model, units),
-        power_search=fix_power_search(model),
     )

@@ -84,7 +84,7 @@ def test_the_one_current_gives_the_power(module):
 
 def test_a_result_that_was_never_started_is_refused(module):
     result = module.ffi.new("cell_pack_reserve_t *")
-    assert module.lib.cell_pack_reserve_continue(result, 1) == module.lib.CELL_ERROR_NULL
+    assert module.lib.cell_pack_reserve_continue(result, 1) == module.lib.CELL_ERROR_NOT_STARTED
 
 
 @pytest.mark.parametrize("duration_s", [1.0, 5.0, 30.0, 120.0, 600.0, 7200.0])
