@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,17 @@ import numpy as np
 from ldecm.codegen.quantise.blueprint import Blueprint
 from ldecm.codegen.quantise.loads import Loads, Plan
 from ldecm.codegen.targets.calls import Call, Words
-from ldecm.codegen.verification.trial import RESERVE, VOLTAGE, Errors, Trial, floats, single, worst
+from ldecm.codegen.twin.stepper import Status
+from ldecm.codegen.verification.trial import (
+    RESERVE,
+    VOLTAGE,
+    Errors,
+    Trial,
+    floats,
+    single,
+    status_trial,
+    worst,
+)
 from ldecm.reference.model.equations import Ageing, State
 from ldecm.reference.model.predict.pack import GroupStart, PackBattery
 
@@ -52,12 +63,17 @@ def trials(b: Blueprint) -> Iterator[Trial]:
     with_hot = hover._replace(name="a hot group", groups=[flight.groups[0], hot])
     yield flight_trial(b, flight._replace(name="a pack out", packs=5, out_from_phase=2))
     yield flight_trial(b, hover)
+    charge = [(3600.0, -0.5 * flight.power_w), (30.0, 0.0)]
+    yield flight_trial(b, hover._replace(name="a pack's charge that tapers", plan=charge))
     yield flight_trial(b, with_hot._replace(ambient_c=hot.temperature_c))
     slices = [Call("pack_reserve_continue", (steps,)) for steps in (0, *[1] * 12, 10**6, 1)]
     # A solve between two slices shares the groups' working memory.
     slices.insert(5, Call("pack_solve", (flight.power_w,)))
     yield Trial("a pack in slices", [*flight.setting(), flight.call("pack_reserve_start"), *slices])
-    yield Trial("strange packs", _strange_packs(b, hover))
+    yield status_trial("strange packs", _strange_packs(hover))
+    loaded = [Call("step", (Loads.of(b.model).top_a, hover.ambient_c))] * 20
+    calls = [*hover.setting(), *loaded, Call("group", (1, 30.0)), Call("pack_solve", (-1.0,))]
+    yield Trial("a pack that is far from rest", [*calls, hover.call()])
 
 
 def costed(b: Blueprint) -> dict[str, list[Call]]:
@@ -110,24 +126,32 @@ def flight_trial(b: Blueprint, flight: PackFlight) -> Trial:
     return Trial(flight.name, calls, errors)
 
 
-def _strange_packs(b: Blueprint, plain: PackFlight) -> list[Call]:
+def _strange_packs(plain: PackFlight) -> Iterator[tuple[list[Call], Status]]:
     # It ends at once, so that the calls that are not refused cost little.
     plain = plain._replace(plan=[(1.0, 200.0 * plain.power_w)])
     whole, solve = plain.call(), Call("pack_solve", (plain.power_w,))
-    calls = plain.setting()
-    calls += [call._replace(nulls=nulls) for nulls in (1, 2, 4) for call in (whole, solve)]
-    calls.append(Call("pack_reserve_continue", (1,), 2))
-    for value in (math.nan, -math.inf, 3e38, -3e38, 0.0, -plain.power_w):
-        calls += [Call("pack_solve", (value,)), Call("pack_reserve", (1, value, 20.0))]
-        calls.append(Call("pack_reserve", (1, plain.power_w, value)))
-    wirings = [(0, 1, 0.0), (4097, 1, 0.0), (2, 0, 0.0), (2, 4097, 0.0), (1, 4096, 1000.0)]
-    changes = [Call("wiring", wiring) for wiring in wirings]
-    changes += [Call("wiring", (2, 1, ohm)) for ohm in (-1e-9, 1001.0, math.nan)]
-    changes += [Call("wiring", (2, 1, 0.0), 1), Call("group", (1, 20.0), 1)]
-    changes += [Call("group", (2, math.inf)), Call("group", (1, 2000.0))]
-    changes += [Call("fault", (packs, 7)) for packs in (1, 2, 4097)]
-    for change in changes:
-        calls += [*plain.setting(), change, whole, solve]
-    # From a state that is far from rest.
-    calls += [*plain.setting(), *[Call("step", (Loads.of(b.model).top_a, plain.ambient_c))] * 20]
-    return [*calls, Call("group", (1, 30.0)), solve, plain._replace(plan=[]).call()]
+    yield [*plain.setting(), Call("pack_reserve_continue", (1,), 2)], Status.NULL
+    for nulls, call in product((1, 2, 4), (whole, solve)):
+        yield [call._replace(nulls=nulls)], Status.NULL
+    for value in (math.nan, -math.inf):
+        yield [Call("pack_solve", (value,))], Status.NOT_FINITE
+        yield [Call("pack_reserve", (1, value, 20.0))], Status.NOT_FINITE
+        yield [Call("pack_reserve_start", (1, plain.power_w, value))], Status.NOT_FINITE
+    yield [Call("pack_reserve_continue", (1,))], Status.NOT_STARTED
+    yield [Call("pack_solve", (-3e38,))], Status.POWER
+    yield [Call("pack_solve", (0.0,))], Status.OK
+    yield [Call("pack_reserve", (1, 3e38, 20.0))], Status.OK
+    yield [Call("pack_reserve", (1, 0.0, 20.0))], Status.RANGE
+    wirings = [(0, 1, 0.0), (4097, 1, 0.0), (2, 0, 0.0), (2, 4097, 0.0), (2, 1, -1e-9), (2, 1, 1e4)]
+    changes = {
+        **{Call("wiring", wiring): Status.RANGE for wiring in wirings},
+        **{Call("fault", (packs, 7)): Status.RANGE for packs in (1, 4097)},
+        Call("wiring", (2, 1, math.nan)): Status.NOT_FINITE,
+        Call("wiring", (2, 1, 0.0), 1): Status.NULL,
+        Call("group", (1, 20.0), 1): Status.NULL,
+        Call("group", (2, math.inf)): Status.NOT_FINITE,
+        Call("group", (1, 2000.0)): Status.RANGE,
+        Call("fault", (2, 7)): Status.OK,
+    }
+    for (change, status), call in product(changes.items(), (whole, solve)):
+        yield [*plain.setting(), change, call], status

@@ -8,7 +8,15 @@ from typing import NamedTuple
 from ldecm.codegen.quantise.blueprint import Blueprint
 from ldecm.codegen.quantise.loads import Loads
 from ldecm.codegen.targets.calls import Call, Words
-from ldecm.codegen.verification.trial import POWER_LIMIT, Errors, Trial, floats, single
+from ldecm.codegen.twin.stepper import Status
+from ldecm.codegen.verification.trial import (
+    POWER_LIMIT,
+    Errors,
+    Trial,
+    floats,
+    single,
+    status_trial,
+)
 from ldecm.reference.model.equations import Ageing, State
 from ldecm.reference.model.predict.pack import GroupStart, PackBattery
 from ldecm.reference.model.predict.power_limit import bracket_power
@@ -40,7 +48,7 @@ def trials(b: Blueprint) -> Iterator[Trial]:
         "30 s, hot": Case(0.8, 30.0, hot_c, hot_c - 5.0),
     }
     yield from (_trial(b, f"the power limit for {name}", case) for name, case in cases.items())
-    yield Trial("strange power limits", _strange_cases(loads))
+    yield status_trial("strange power limits", _strange_cases(loads))
 
 
 def costed(b: Blueprint) -> dict[str, list[Call]]:
@@ -71,18 +79,18 @@ def _trial(b: Blueprint, name: str, case: Case) -> Trial:
     return Trial(name, case.calls(), errors)
 
 
-def _strange_cases(loads: Loads) -> list[Call]:
+def _strange_cases(loads: Loads) -> Iterator[tuple[list[Call], Status]]:
     mild_c = loads.temperature_c(0.5)
     plain = Case(0.5, 2.0, mild_c, mild_c)
     start, whole = plain.calls()
-    calls = [start, whole._replace(nulls=1), whole._replace(nulls=2)]
-    fields = ("duration_s", "temperature_c", "ambient_c")
-    for field, value in product(fields, (math.nan, math.inf, -3e38, 2e9, 0.0, 1000.0)):
-        if (field, value) != ("duration_s", 1000.0):
-            calls.append(plain._replace(**{field: value}).calls()[-1])  # type: ignore[arg-type]
-    calls += plain._replace(soc=0.0).calls() + plain._replace(soc=1e-6, duration_s=1e9).calls()
+    yield from (([start, whole._replace(nulls=nulls)], Status.NULL) for nulls in (1, 2))
+    values = {math.nan: Status.NOT_FINITE, -3e38: Status.RANGE, 2e9: Status.RANGE, 0.0: Status.OK}
+    for place, (value, status) in product(range(3), values.items()):
+        arguments = (*whole.arguments[:place], value, *whole.arguments[place + 1 :])
+        yield [whole._replace(arguments=arguments)], status
+    for case in (plain._replace(soc=0.0), Case(1e-6, 1e9, mild_c, 1e3), Case(0.5, 2.0, 1e3, 0.0)):
+        yield case.calls(), Status.OK
     # From states that are not at rest. The first is so low that the voltage limit binds.
     for soc, share, steps in ((0.06, 0.1, 3), (0.5, 1.0, 20)):
         start, whole = plain._replace(soc=soc, duration_s=8.0).calls()
-        calls += [start, *[Call("step", (share * loads.top_a, mild_c))] * steps, whole]
-    return calls
+        yield [start, *[Call("step", (share * loads.top_a, mild_c))] * steps, whole], Status.OK
