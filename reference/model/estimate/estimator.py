@@ -37,7 +37,8 @@ class Estimator:
             raise InputError("a step needs a finite current, temperature and length")
         now = stepper.at_current(self._model, self.state, temperature_c, current_a)
         if math.isnan(self.expected_v):
-            self.kalman.doubt_history(now)
+            p = now.parameters
+            self.kalman.doubt_history(current_a * p.r1_ohm, current_a * p.r2_ohm)
         self.expected_v = now.voltage_v
         verdict, self.state = self.kalman.correct(now, voltage_v, spacing_s or dt_s)
         self.kalman.predict(now, dt_s)
