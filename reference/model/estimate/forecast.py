@@ -1,0 +1,81 @@
+"""The monitor's forecast: one flight from the best estimate, and one for each doubt about it."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.description import State
+from ldecm.reference.model.estimate.kalman import Verdict
+from ldecm.reference.model.estimate.tracker import Tracker
+from ldecm.reference.model.predict.flight import Limit
+from ldecm.reference.model.predict.reserve import fly_cell, predict_reserve
+
+Reason = Literal["no state", "uncertain", "sensors", "mismatch", "outside data"]
+# In the order of the C's CELL_INVALID_* bits.
+REASONS: tuple[Reason, ...] = ("no state", "uncertain", "sensors", "mismatch", "outside data")
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`lower_s` is over the true reserve in at most one case of twenty, and 0 if not `valid`."""
+
+    reserve_s: float
+    lower_s: float
+    valid: bool
+    # Why it is not.
+    reasons: tuple[Reason, ...]
+    limit: Limit
+    plan_completed: bool
+
+
+def forecast(
+    tracker: Tracker, plan: list[tuple[float, float]], power_w: float, ambient_c: float
+) -> Forecast:
+    """The doubts are independent, so the seconds that each costs add in quadrature."""
+    limits, aged, state, known = tracker.limits, tracker.aged, tracker.state, tracker.temperatures
+    air_c = ambient_c if math.isfinite(ambient_c) else known.ambient_c
+    best = predict_reserve(aged, state, plan, power_w, known.cell_c, air_c)
+    reasons = _reasons(tracker, bool(best.outside_data))
+    lower_s = 0.0
+    if not reasons:
+
+        def loss_s(model: CellModel, start: State, warmer_k: float = 0.0) -> float:
+            flown = fly_cell(model, start, plan, power_w, known.cell_c + warmer_k, air_c)
+            return max(best.reserve_s - flown.reserve_s, 0.0)
+
+        doubt_k = limits.bound_sds * known.doubt_k
+        if best.conservative_s is not None:
+            model_s = best.reserve_s - best.conservative_s
+        else:
+            model_s = limits.default_margin_s + limits.default_margin_share * best.reserve_s
+        losses_s = (
+            model_s,
+            loss_s(aged, _low_state(tracker), -doubt_k),
+            loss_s(tracker.health.model(limits.bound_sds), state),
+            loss_s(aged, state, doubt_k) if doubt_k else 0.0,
+        )
+        lower_s = max(best.reserve_s - math.hypot(*losses_s), 0.0)
+    return Forecast(best.reserve_s, lower_s, not reasons, reasons, best.limit, best.plan_completed)
+
+
+def _reasons(tracker: Tracker, is_outside: bool) -> tuple[Reason, ...]:
+    kalman, limits, is_outlier = tracker.kalman, tracker.limits, tracker.verdict is not Verdict.USED
+    holds = (
+        not tracker.has_state,
+        kalman.soc_sd > limits.most_soc_sd,
+        not (tracker.load.has_current or tracker.load.has_voltage),
+        kalman.doubt_s < 0.0 or (is_outlier and kalman.doubt_s > limits.mismatch_s),
+        is_outside,
+    )
+    return tuple(reason for reason, is_so in zip(REASONS, holds, strict=True) if is_so)
+
+
+def _low_state(tracker: Tracker) -> State:
+    """Where count and voltage disagree by more than the model's error, either may be right."""
+    kalman, limits, state = tracker.kalman, tracker.limits, tracker.state
+    usual_v = kalman.assumed.lasting_v + limits.jump_share * abs(state.v1_v + state.v2_v)
+    misfit = limits.misfit_soc_per_v * max(-tracker.misfit_v - usual_v, 0.0)
+    spread = math.hypot(limits.bound_sds * kalman.soc_sd, max(tracker.raised_soc, 0.0))
+    v2_v = state.v2_v - limits.bound_sds * math.sqrt(kalman.covariance[2, 2])
+    return tracker.bounded(state._replace(soc=state.soc - spread - misfit, v2_v=v2_v))
