@@ -20,6 +20,7 @@ PARTS = {
     "stepper": Part(4600, 128),
     "reserve": Part(5400, 256),
     "filter": Part(3900, 256),
+    "monitor": Part(16000, 560, needs=("filter",)),
     "power_limit": Part(3000, 720),
     "pack": Part(6000, 384),
 }

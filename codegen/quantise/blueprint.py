@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from ldecm.codegen.quantise.axes import Axis
-from ldecm.codegen.quantise.filter import Filter, fix_filter
+from ldecm.codegen.quantise.filter import Filter, fix_filter, fix_monitor
 from ldecm.codegen.quantise.flags import fix_flags
 from ldecm.codegen.quantise.forms import FixedForm, fix_form
 from ldecm.codegen.quantise.maps import (
@@ -121,6 +121,8 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         "stepper": fix_stepper(model, least, most, units, dt_s / parts),
         "flags": fix_flags(model, maps.axes, units),
         "reserve": fix_reserve(model, states, heat_axis),
+        "filter": fix_filter(model, units),
+        "monitor": fix_monitor(model, states),
         "power_limit": fix_power_limit(model),
     }
     return Blueprint(
@@ -135,5 +137,5 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         maps,
         heat_axis,
         sections,
-        filter=fix_filter(model, units),
+        filter=Filter.of(states),
     )

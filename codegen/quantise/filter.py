@@ -1,39 +1,47 @@
-"""The constants of the filter."""
+"""The constants of the filter and of the monitor."""
 
 from typing import NamedTuple
 
-from ldecm.codegen.quantise.units import Units, depletes
+from ldecm.codegen.quantise.states import Field
+from ldecm.codegen.quantise.units import Constants, Section, Units, depletes
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.description import PAPER_STATES, described
+from ldecm.reference.model.description import PAPER_STATES, STATES, described
 from ldecm.reference.model.estimate.assumptions import Assumptions
+from ldecm.reference.model.estimate.attempt import state_bounds
+from ldecm.reference.model.estimate.thresholds import Thresholds
 
-_OF_DEPLETION = ("least_ohm", "r_ld_variance", "r_ld_memory_s")
+_OF_DEPLETION = ("KALMAN_LEAST_OHM", "KALMAN_R_LD_VARIANCE", "KALMAN_R_LD_MEMORY_S")
 
 
 class Filter(NamedTuple):
-    # The fields of `State` that the voltage corrects.
+    # The fields of `State` that the voltage corrects, and all of them, as they are saved.
     states: tuple[str, ...]
-    # The `Assumptions`, each with its name and remark.
-    constants: list[tuple[str, float, str]]
-    # From a change in Q30 volts to one of a lag's sum.
-    volt_scale: int
-    per_most_ohm: float
+    saved_states: tuple[str, ...] = tuple(STATES)
+
+    @classmethod
+    def of(cls, states: list[Field]) -> "Filter":
+        return cls(tuple(state.key for state in states if state.key in PAPER_STATES))
 
 
-def fix_filter(model: CellModel, units: Units) -> Filter:
-    return Filter(
-        states=tuple(name for name in PAPER_STATES if depletes(model) or name != "r_ld_ohm"),
-        constants=[
-            constant
-            for constant in remarked(Assumptions.of(model))
-            if depletes(model) or constant[0] not in _OF_DEPLETION
-        ],
-        volt_scale=2 ** (units.voltage_bits + 2),
-        per_most_ohm=1.0 / model.depletion.max_ohm if depletes(model) else 0.0,
-    )
+def fix_filter(model: CellModel, units: Units) -> Section:
+    constants = _remarked("KALMAN", Assumptions.of(model))
+    constants["FILTER_VOLT_SCALE"] = (2 ** (units.voltage_bits + 2), "from Q30 volts to a sum")
+    if not depletes(model):
+        return Section({n: value for n, value in constants.items() if n not in _OF_DEPLETION}, [])
+    constants["FILTER_PER_MOST_OHM"] = (1.0 / model.depletion.max_ohm, "one over R_LD's bound")
+    return Section(constants, [])
 
 
-def remarked(record: NamedTuple) -> list[tuple[str, float, str]]:
-    """The name, value and remark of each annotated field."""
+def fix_monitor(model: CellModel, states: list[Field]) -> Section:
+    constants = _remarked("MONITOR", Thresholds.of(model))
+    bounds = dict(zip(STATES, state_bounds(model), strict=True))
+    for state in states[1:]:
+        for side, bound in zip(("LEAST", "MOST"), bounds[state.key], strict=True):
+            constants[f"MONITOR_{side}_{state.name.upper()}"] = (float(bound), state.unit)
+    return Section(constants, [])
+
+
+def _remarked(prefix: str, record: NamedTuple) -> Constants:
+    """The fields of a record that is annotated with remarks."""
     remarks = described(type(record))
-    return [(name, float(value), str(remarks[name])) for name, value in record._asdict().items()]
+    return {f"{prefix}_{n.upper()}": (float(x), str(remarks[n])) for n, x in record._asdict().items()}

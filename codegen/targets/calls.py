@@ -28,6 +28,13 @@ OPERATIONS = {
     ),
     "reserve": ("phase", "reserve", "reserve_start", "reserve_continue"),
     "filter": ("filter_init", "filter_set_ageing", "filter_step", "filter_adopt"),
+    "monitor": tuple(
+        f"monitor_{name}"
+        for name in (
+            *("air", "init", "erase", "step", "read", "save", "flip", "restore"),
+            *("forecast", "forecast_start", "forecast_continue"),
+        )
+    ),
     "power_limit": ("power_limit",),
     "pack": (
         *("group", "wiring", "fault", "pack_solve"),

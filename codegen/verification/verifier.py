@@ -15,6 +15,7 @@ from ldecm.codegen.targets.host import play_on_host
 from ldecm.codegen.twin.driver import play_on_twin
 from ldecm.codegen.verification import (
     filter_trials,
+    monitor_trials,
     pack_trials,
     power_limit_trials,
     reserve_trials,
@@ -33,6 +34,7 @@ PART_TRIALS = {
     "stepper": stepper_trials,
     "reserve": reserve_trials,
     "filter": filter_trials,
+    "monitor": monitor_trials,
     "power_limit": power_limit_trials,
     "pack": pack_trials,
 }

@@ -14,6 +14,7 @@ _MARK = b"LDM\x01"
 _NOTES, _VALUES, _HEALTH = 14, 10, 24
 # The mark, the cell's identity, the flags, and the three runs of floats. A CRC-32 follows.
 _LAYOUT = struct.Struct(f"<4s5fI{_NOTES + _VALUES + _HEALTH}f")
+SAVED_BYTES = _LAYOUT.size + 4
 _FLAG_BITS = (0x10000, 0x20000, 0x40000, 0x80000, 0x100, 0x800000)
 _IDENTITY_C = 25.0
 _MOST_SIZE = 1e9
