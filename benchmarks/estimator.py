@@ -34,7 +34,7 @@ Piece = Call | Array
 def play(model: CellModel, pieces: Sequence[Piece], dt_s: float = DT_S) -> list[Words]:
     """The compiled module's answers to each piece."""
     with tempfile.TemporaryDirectory() as folder:
-        generate(model, folder, dt_s=dt_s, without=("power-limit", "pack"))
+        generate(model, folder, dt_s=dt_s, without=("monitor", "power-limit", "pack"))
         record = load_record(folder)
         blocks = []
         for piece in pieces:

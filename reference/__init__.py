@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ldecm.reference.logs.plans.group_table import Group
     from ldecm.reference.model.cell import CellModel
     from ldecm.reference.model.equations import Ageing
+    from ldecm.reference.model.estimate.monitor import Monitor
     from ldecm.reference.model.file.model_file import load_model, save_model
 else:
     __getattr__ = lazy_names(
@@ -35,6 +36,7 @@ else:
             "logs.plans.group_table": ("Group",),
             "model.cell": ("CellModel",),
             "model.equations": ("Ageing",),
+            "model.estimate.monitor": ("Monitor",),
             "model.file.model_file": ("load_model", "save_model"),
             "api.packs": ("Pack",),
             "api.playback": ("simulate",),
@@ -50,6 +52,7 @@ __all__ = [
     "Group",
     "InputError",
     "Log",
+    "Monitor",
     "Pack",
     "ReadOptions",
     "estimate",

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     "--without",
     multiple=True,
     metavar="PART",
-    help="Leave out a part: filter, power-limit or pack. Repeat it for more.",
+    help="Leave out a part: filter, monitor, power-limit or pack. Repeat it for more.",
 )
 @force_option
 @json_option
@@ -43,7 +43,7 @@ def command(
     force: bool,
     as_json: bool,
 ) -> None:
-    """Write a model as a C99 module: stepper, reserve, filter, power limit and pack."""
+    """Write a model as a C99 module: stepper, reserve, monitor, power limits and pack."""
     from ldecm.codegen.emit.generator import generate
 
     made = generate(

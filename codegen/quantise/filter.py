@@ -44,4 +44,6 @@ def fix_monitor(model: CellModel, states: list[Field]) -> Section:
 def _remarked(prefix: str, record: NamedTuple) -> Constants:
     """The fields of a record that is annotated with remarks."""
     remarks = described(type(record))
-    return {f"{prefix}_{n.upper()}": (float(x), str(remarks[n])) for n, x in record._asdict().items()}
+    return {
+        f"{prefix}_{n.upper()}": (float(x), str(remarks[n])) for n, x in record._asdict().items()
+    }

@@ -80,12 +80,19 @@ def _readings(model: CellModel, loads: Loads, dt_s: float) -> Array:
     # Each current flows until its row, so each moment is played twice.
     twice = np.repeat(time_s, 2)[:-1], np.repeat(current_a, 2)[1:]
     trace = play(model, State(0.85), *twice, is_power=False, temperature_c=air_c, ambient_c=air_c)
-    measured = trace.voltage_v[::2] + 0.001 * (ripple > 1.0), trace.temperature_c[::2] + ripple - 1.0
+    measured = (
+        trace.voltage_v[::2] + 0.001 * (ripple > 1.0),
+        trace.temperature_c[::2] + ripple - 1.0,
+    )
     return np.column_stack([np.full(len(time_s), dt_s), current_a, *measured])
 
 
 def _faults(rows: Array) -> Iterator[tuple[str, Array]]:
-    for name, column in (("current", _CURRENT), ("voltage", _VOLTAGE), ("temperature", _TEMPERATURE)):
+    for name, column in (
+        ("current", _CURRENT),
+        ("voltage", _VOLTAGE),
+        ("temperature", _TEMPERATURE),
+    ):
         lost = rows.copy()
         lost[30:80, column] = math.nan
         yield f"its {name} lost", lost
@@ -144,14 +151,18 @@ def _misread(start: list[Call], rows: Array, loads: Loads) -> Trial:
     calls = []
     for column, wrong in product((_CURRENT, _VOLTAGE, _TEMPERATURE), ("stuck", "halved")):
         misread = rows[:70].copy()
-        misread[25:65, column] = misread[25, column] if wrong == "stuck" else 0.5 * rows[25:65, column]
+        misread[25:65, column] = (
+            misread[25, column] if wrong == "stuck" else 0.5 * rows[25:65, column]
+        )
         calls += [*start, *_steps(misread), _READ]
     fine = rows[20].tolist()
     for column, strange in product(range(4), _STRANGE):
         calls += [Call("monitor_step", (*fine[:column], strange, *fine[column + 1 :])), _READ]
     nothing = Call("monitor_step", (1.0, math.nan, math.nan, math.nan))
     calls += [Call("monitor_air", (math.nan,)), _INIT, nothing, _forecast(loads), *_steps(rows[:3])]
-    return Trial("a monitor with stuck and false readings", [*calls, nothing, _READ, _forecast(loads)])
+    return Trial(
+        "a monitor with stuck and false readings", [*calls, nothing, _READ, _forecast(loads)]
+    )
 
 
 def _refusals(start: list[Call], loads: Loads) -> Trial:
@@ -168,7 +179,10 @@ def _refusals(start: list[Call], loads: Loads) -> Trial:
         ([_SAVE, _restore(-1.0)], Status.RANGE),
         ([_restore(0.0)._replace(nulls=2)], Status.NULL),
         ([_restore(0.0, SAVED_BYTES - 1)], _DAMAGED),
-        *(([_SAVE, Call("monitor_flip", (n, 1 << n % 32)), _restore(0.0)], _DAMAGED) for n in (0, 9, 55)),
+        *(
+            ([_SAVE, Call("monitor_flip", (n, 1 << n % 32)), _restore(0.0)], _DAMAGED)
+            for n in (0, 9, 55)
+        ),
         ([_SAVE, _restore(math.nan)], Status.OK),
     ]
     for byte, call in product((0, 255), (step, forecast, go_on, _SAVE)):

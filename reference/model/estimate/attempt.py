@@ -23,7 +23,12 @@ class Attempt(NamedTuple):
 
 
 def attempt(
-    model: CellModel, start: State, cell_c: float, current_a: float, air_c: float, times_s: tuple[float, float]
+    model: CellModel,
+    start: State,
+    cell_c: float,
+    current_a: float,
+    air_c: float,
+    times_s: tuple[float, float],
 ) -> Attempt:
     """`times_s` are the step's length, and that of a part which need not be halved."""
     (dt_s, part_s), parts, state, now_c = times_s, 1, start, cell_c

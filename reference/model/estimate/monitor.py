@@ -41,7 +41,9 @@ class Monitor:
         Returns the readings that it went on without.
         """
         if not 0.0 <= elapsed_s <= _LONGEST_S:
-            raise InputError(f"the elapsed time must be from 0 to {_LONGEST_S:g} s, not {elapsed_s}")
+            raise InputError(
+                f"the elapsed time must be from 0 to {_LONGEST_S:g} s, not {elapsed_s}"
+            )
         self._tracker.step(*map(float, (elapsed_s, current_a, voltage_v, temperature_c, ambient_c)))
         return self._tracker.sensors
 
@@ -91,4 +93,4 @@ class Monitor:
         return monitor
 
     def __repr__(self) -> str:
-        return f"Monitor(soc={self.soc:.3f}, soc_sd={self.soc_sd:.3f}, capacity_ah={self.capacity_ah:.4g})"
+        return f"Monitor(SOC {self.soc:.3f} ± {self.soc_sd:.3f}, {self.capacity_ah:.4g} Ah)"

@@ -25,14 +25,27 @@ def encode(tracker: Tracker) -> bytes:
     marks = (tracker.has_state, known.is_known, known.knows_ambient, known.has_moved)
     faults = (not load.has_current, tracker.verdict is not Verdict.USED)
     flags = sum(bit for bit, is_set in zip(_FLAG_BITS, marks + faults, strict=True) if is_set)
-    voltage_v = tracker.voltage_v if math.isfinite(tracker.voltage_v) else kalman.assumed.middle_ocv_v
+    voltage_v = (
+        tracker.voltage_v if math.isfinite(tracker.voltage_v) else kalman.assumed.middle_ocv_v
+    )
     notes = [
-        *(load.current_a, known.ambient_c, voltage_v, known.sd_k, tracker.misfit_v, tracker.raised_soc),
+        *(
+            load.current_a,
+            known.ambient_c,
+            voltage_v,
+            known.sd_k,
+            tracker.misfit_v,
+            tracker.raised_soc,
+        ),
         *kalman.covariance.diagonal()[:3],
         *(kalman.soc_bias, kalman.least_variance, kalman.doubt_s),
         load.reading_a if load.is_current(load.reading_a) else math.nan,
     ]
-    runs = ((notes, _NOTES), ([known.cell_c, *tracker.state], _VALUES), (tracker.health.pack(), _HEALTH))
+    runs = (
+        (notes, _NOTES),
+        ([known.cell_c, *tracker.state], _VALUES),
+        (tracker.health.pack(), _HEALTH),
+    )
     floats = [x for run, length in runs for x in (*run, *[0.0] * (length - len(run)))]
     body = _LAYOUT.pack(_MARK, *_identity(tracker.model), flags, *floats)
     return body + zlib.crc32(body).to_bytes(4, "little")
@@ -51,7 +64,9 @@ def decode(saved: bytes, tracker: Tracker) -> None:
         if not own / ratio <= theirs <= own * ratio:
             raise InputError(f"the monitor was saved for another cell, of {identity[0]:.4g} Ah")
     notes, values, health = floats[:_NOTES], floats[_NOTES:-_HEALTH], floats[-_HEALTH:]
-    if not (all(abs(x) < _MOST_SIZE for x in notes[:12] + values) and tracker.health.unpack(health)):
+    if not (
+        all(abs(x) < _MOST_SIZE for x in notes[:12] + values) and tracker.health.unpack(health)
+    ):
         raise damaged
 
     kalman, known, load = tracker.kalman, tracker.temperatures, tracker.load

@@ -115,7 +115,7 @@ class Load:
         kalman: Kalman,
         is_waking: bool,
     ) -> Attempt:
-        """The step with the best current there is. `readings` are current, its offset and voltage."""
+        """The step with the best current there is. `readings`: current, offset, voltage."""
         current_a, offset_a, voltage_v = readings
         has_current, has_voltage = self.is_current(current_a), self.is_voltage(voltage_v)
         if has_current:
@@ -123,7 +123,9 @@ class Load:
             if has_voltage:
                 is_steady = not (is_waking or kalman.is_settling)
                 drop_v = abs(kalman.drop_v(tried.now))
-                has_current = not self._is_false(tried, drop_v, is_same, voltage_v, is_steady, elapsed_s)
+                has_current = not self._is_false(
+                    tried, drop_v, is_same, voltage_v, is_steady, elapsed_s
+                )
             else:
                 # With nothing to clear it, a reading that was false stays so while it stands still.
                 has_current = self.has_current or not is_same
@@ -139,7 +141,13 @@ class Load:
         return tried
 
     def _is_false(
-        self, tried: Attempt, drop_v: float, is_same: bool, voltage_v: float, is_steady: bool, elapsed_s: float
+        self,
+        tried: Attempt,
+        drop_v: float,
+        is_same: bool,
+        voltage_v: float,
+        is_steady: bool,
+        elapsed_s: float,
     ) -> bool:
         """Whether the voltage gives the lie to a current that was read."""
         limits, innovation_v = self.limits, voltage_v - tried.now.voltage_v
@@ -175,7 +183,10 @@ class Load:
 
     def _inferred_a(self, tried: Attempt, voltage_v: float, dt_s: float, kalman: Kalman) -> float:
         """Newton's step. The open-circuit curve is taken to rise by a volt from empty to full."""
-        p, soc_per_a_s = tried.now.parameters, 1.0 / (SECONDS_PER_HOUR * kalman.model.aged_capacity_ah)
+        p, soc_per_a_s = (
+            tried.now.parameters,
+            1.0 / (SECONDS_PER_HOUR * kalman.model.aged_capacity_ah),
+        )
         slow_ohm_per_s = p.r1_ohm / (p.tau1_s + dt_s) + p.r2_ohm / (p.tau2_s + dt_s) + soc_per_a_s
         change_a = (voltage_v - tried.now.voltage_v) / (tried.ohm + dt_s * slow_ohm_per_s)
         return within(tried.now.current_a + change_a, -self.limits.most_a, self.limits.most_a)

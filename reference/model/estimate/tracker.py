@@ -29,7 +29,10 @@ class Tracker:
     def _forget(self, cell_c: float, ambient_c: float) -> None:
         self.kalman = Kalman(self.model, self.limits.unknown_soc_sd)
         self.kalman.model = self.aged
-        self.load, self.temperatures = Load(self.limits), Temperatures(self.limits, cell_c, ambient_c)
+        self.load, self.temperatures = (
+            Load(self.limits),
+            Temperatures(self.limits, cell_c, ambient_c),
+        )
         self.has_state, self.verdict, self._is_waking = False, Verdict.USED, True
         # The mean of the last few innovations, and what voltages have lately added to the count.
         self.misfit_v = self.raised_soc = 0.0
@@ -47,7 +50,9 @@ class Tracker:
         if self.has_state and asleep_s < self.limits.short_sleep_s:
             kalman.set_soc_sd(kalman.soc_sd + self.limits.blind_soc_per_s * asleep_s)
             # The bytes may be older than the caller thinks, so they have earned no trust.
-            kalman.doubt_s = kalman.doubt_s if kalman.doubt_s < 0.0 else kalman.assumed.start_doubt_s
+            kalman.doubt_s = (
+                kalman.doubt_s if kalman.doubt_s < 0.0 else kalman.assumed.start_doubt_s
+            )
         else:
             self._forget(self.temperatures.cell_c, self.temperatures.ambient_c)
         dt_s = asleep_s if asleep_s < _LONGEST_SLEEP_S else _LONGEST_SLEEP_S
@@ -74,7 +79,9 @@ class Tracker:
         if is_first and load.is_voltage(voltage_v):
             self._find_state(current_a if load.is_current(current_a) else 0.0, voltage_v)
         readings = (current_a, self.health.offset_a, voltage_v)
-        tried = load.read(dt_s, readings, lambda a: self._attempt(a, dt_s), self.kalman, self._is_waking)
+        tried = load.read(
+            dt_s, readings, lambda a: self._attempt(a, dt_s), self.kalman, self._is_waking
+        )
         if self._is_late:
             self._doubt_gap(tried, dt_s)
         self._commit(tried)
@@ -113,7 +120,9 @@ class Tracker:
         if not (is_rested and abs(voltage_v - now.voltage_v) < 2.0 * lasting_v):
             soc = 0.5
             for halving in range(_START_HALVINGS):
-                lags_v = (0.5 * current_a * ohm for ohm in (now.parameters.r1_ohm, now.parameters.r2_ohm))
+                lags_v = (
+                    0.5 * current_a * ohm for ohm in (now.parameters.r1_ohm, now.parameters.r2_ohm)
+                )
                 self.state = State(soc, *lags_v)
                 now = self._attempt(current_a, 0.0).now
                 soc += math.copysign(0.25 / 2**halving, voltage_v - now.voltage_v)
@@ -122,7 +131,10 @@ class Tracker:
 
     def _doubt_gap(self, tried: Attempt, dt_s: float) -> None:
         """The load may have changed at any time within a late step."""
-        p, charge_a_s = tried.now.parameters, 0.6 * (tried.now.current_a - self.load.current_a) * dt_s
+        p, charge_a_s = (
+            tried.now.parameters,
+            0.6 * (tried.now.current_a - self.load.current_a) * dt_s,
+        )
         soc_sd = min(abs(charge_a_s) * self._soc_per_a_s, self.limits.unknown_soc_sd)
         self.kalman.covariance[0, 0] += soc_sd**2
         self.kalman.doubt_history(
@@ -162,7 +174,9 @@ class Tracker:
         now, p = tried.now._replace(state=before), tried.now.parameters
         if is_waking:
             # The current was unknown, so the RC voltages may be anywhere on their way to it.
-            kalman.doubt_history(now.current_a * p.r1_ohm - before.v1_v, now.current_a * p.r2_ohm - before.v2_v)
+            kalman.doubt_history(
+                now.current_a * p.r1_ohm - before.v1_v, now.current_a * p.r2_ohm - before.v2_v
+            )
         is_news = not (kalman.is_settling and kalman.doubt_s >= 0.0)
         self.verdict, state = kalman.correct(now, self.voltage_v, 1.0 if is_waking else dt_s)
         self.state, self._is_waking = self.bounded(state), False

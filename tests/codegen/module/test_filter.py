@@ -29,7 +29,7 @@ FLAT = replace(
 
 @cache
 def module(model, dt_s):
-    return HostModule.of_model(model, dt_s, without=("power-limit", "pack"))
+    return HostModule.of_model(model, dt_s, without=("monitor", "power-limit", "pack"))
 
 
 class Filter:
