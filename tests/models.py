@@ -1,12 +1,14 @@
 """Known LD-ECMs for tests: one made by formula, and any that Hypothesis draws."""
 
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import strategies as st
 
 from ldecm.reference.model.cell import CellModel, Limits, Noise
 from ldecm.reference.model.coverage import Coverage
-from ldecm.reference.model.equations import Depletion, Parameters
-from ldecm.reference.model.maps import OpenCircuit, Tables
+from ldecm.reference.model.description import Core, Depletion, Parameters
+from ldecm.reference.model.maps import Hysteresis, OpenCircuit, Tables
 from ldecm.reference.model.thermal import Thermal
 
 PAPER_RATES = (-8, -7, -6, -5, -4, -3, -2, -1, -0.5, -0.1)
@@ -70,6 +72,17 @@ def known_model(
         coverage=Coverage.around(np.reshape(np.meshgrid(*box), (4, -1))),
         noise=Noise(floor_v=0.002, overpotential_fraction=0.02, correlation_s=60.0),
         thermal=thermal if heats else None,
+    )
+
+
+def six_state_model(core=True, hysteresis=True, **others):
+    """`known_model` with the optional states. At 6C its core runs about 5 K over the sensor."""
+    model = known_model(**others)
+    soc = model.maps.soc
+    return replace(
+        model,
+        core=Core(2.0 / model.capacity_ah, 40.0) if core else None,
+        hysteresis=Hysteresis(25.0, soc, 0.02 + 0.04 * (1.0 - soc) ** 2) if hysteresis else None,
     )
 
 

@@ -29,9 +29,15 @@ def _step_function(model: CellModel, tables: Tables) -> Value:
     state, current_a, cell_c, ambient_c, dt_s = inputs.values()
     x, ops = State.of(model.state_names, casadi.vertsplit(state)), symbols()
     point = {"soc": x.soc, "temperature_c": cell_c, "current_a": current_a}
-    found = {name: _look_up(name, *group, point) for name, group in grids(model, tables).items()}
+    in_core = point | {"temperature_c": model.core_temperature_c(x, cell_c)}
+    found = {
+        name: _look_up(name, *group, in_core if name == "parameters" else point)
+        for name, group in grids(model, tables).items()
+    }
+    ocv_v = found["ocv"][0] + found.get("hysteresis", [0.0])[0] * x.hysteresis
     p = Parameters(*found["parameters"])
-    after = equations.advance(x, p, model.depletion, model.capacity_ah, current_a, dt_s, ops)
+    cell, optional = (p, model.depletion, model.capacity_ah), (model.core, model.hysteresis_rate)
+    after = equations.advance(x, *cell, current_a, dt_s, ops, *optional)
     after_c = cell_c
     if thermal := model.thermal:
         slow, reversible_v = found["heat"]
@@ -39,7 +45,7 @@ def _step_function(model: CellModel, tables: Tables) -> Value:
         heating_w = equations.heat_w(x, p, shares, current_a)
         after_c = thermal.advance_c(cell_c, ambient_c, heating_w, dt_s, ops)
     outputs = {
-        "voltage_v": equations.terminal_voltage_v(x, p, found["ocv"][0], current_a),
+        "voltage_v": equations.terminal_voltage_v(x, p, ocv_v, current_a),
         "next_state": casadi.vertcat(*after.pick(model.state_names)),
         "next_temperature_c": after_c,
     }

@@ -15,7 +15,8 @@ from ldecm.codegen.export.tables import constants, grids
 from ldecm.reference.model import equations
 from ldecm.reference.model.arithmetic import Value, symbols
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.equations import Depletion, HeatShares, Parameters, State
+from ldecm.reference.model.description import Core, Depletion, Parameters, State
+from ldecm.reference.model.equations import HeatShares
 from ldecm.reference.model.maps import Tables
 
 _PYTHON = {
@@ -48,6 +49,7 @@ def pybamm_files(model: CellModel, tables: Tables) -> dict[str, str]:
         tables={table: name for name, (_, values) in groups.items() for table in values},
         numbers=json.dumps(numbers),
         formulas={name: _python(formula) for name, formula in _formulas().items()},
+        states=model.state_names,
         has_thermal=model.thermal is not None,
     )
     return {"cell_pybamm.py": text}
@@ -63,9 +65,15 @@ def _formulas() -> dict[str, Value]:
     shares = HeatShares(*named("fast_share", "slow_share", "depletion_share", "reversible_v"))
     lumped = ("temperature_c", "ambient_c", "heat_w", "heat_capacity_j_per_k", "cooling_w_per_k")
     cell_c, ambient_c, heat_w, heat_capacity, cooling = named(*lumped)
-    # A bound has no rate; the template applies the one on R_LD.
-    ops = symbols()._replace(minimum=lambda value, bound: value)
-    after = equations.advance(x, p, depletion, capacity_ah, current_a, dt_s, ops)._asdict()
+    core, rate = Core(*named("core_rise_k_per_w", "core_lag_s")), *named("hysteresis_rate")
+    # A bound has no rate; the template applies those of the states.
+    ops = symbols()._replace(
+        minimum=lambda value, bound: value,
+        maximum=lambda value, bound: value if bound else casadi.fmax(value, bound),
+    )
+    after = equations.advance(
+        x, p, depletion, capacity_ah, current_a, dt_s, ops, core, rate
+    )._asdict()
     after["temperature_c"] = equations.advance_temperature_c(
         cell_c, ambient_c, heat_w, heat_capacity, cooling, dt_s, ops
     )

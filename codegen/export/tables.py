@@ -35,6 +35,12 @@ def constants(model: CellModel) -> dict[str, float]:
         **model.depletion._asdict(),
     }
     thermal = asdict(model.thermal) if model.thermal else {}
+    named |= {"v_max_v": model.charge_limit_v, "hysteresis_rate": model.hysteresis_rate}
+    named |= (
+        {f"core_{name}": value for name, value in model.core._asdict().items()}
+        if model.core
+        else {}
+    )
     numbers = (named | thermal).items()
     return {name: float(value) for name, value in numbers if isinstance(value, int | float)}
 
@@ -49,6 +55,8 @@ def grids(model: CellModel, tables: Tables) -> dict[str, tuple[dict[str, Array],
     if thermal:
         shares = {"slow_share": thermal.slow_share, "reversible_v": thermal.reversible_v}
         groups["heat"] = {"soc": thermal.soc}, shares
+    if model.hysteresis:
+        groups["hysteresis"] = {"soc": model.hysteresis.soc}, {"gap_v": model.hysteresis.gap_v}
     return groups
 
 

@@ -11,9 +11,17 @@ from numpy.typing import ArrayLike
 
 from ldecm.reference.model.arithmetic import Value
 from ldecm.reference.model.coverage import Coverage
-from ldecm.reference.model.description import STATES, Ageing, Depletion, Parameters, Quantity, State
+from ldecm.reference.model.description import (
+    STATES,
+    Ageing,
+    Core,
+    Depletion,
+    Parameters,
+    Quantity,
+    State,
+)
 from ldecm.reference.model.equations import aged, source_voltage_v
-from ldecm.reference.model.maps import OpenCircuit, ParameterMap
+from ldecm.reference.model.maps import Hysteresis, OpenCircuit, ParameterMap
 from ldecm.reference.model.thermal import Thermal
 from ldecm.reference.support.errors import InputError
 
@@ -98,6 +106,10 @@ class CellModel:
     margin: Margin | None = None
     origin: Origin = field(default_factory=Origin)
     seal: Seal | None = field(default=None, repr=False)
+    # Where a charge stops, if that is known; `v_max_v` always has a value.
+    charge_limit_v: float | None = None
+    core: Core | None = None
+    hysteresis: Hysteresis | None = None
 
     def __post_init__(self) -> None:
         """A new margin is sealed to this model; one that was copied into a changed model goes."""
@@ -111,13 +123,22 @@ class CellModel:
         """Of all that a best estimate depends on. Model files hold it, so it must not change."""
         parts = [self.capacity_ah, self.limits, self.ocv, self.maps, self.depletion, self.ageing]
         optional = [getattr(self, state.part) for state in STATES.values() if state.part]
-        return series_sha256(*_numbers((*parts, self.thermal, *optional)))[:16]
+        return series_sha256(*_numbers((*parts, self.thermal, self.charge_limit_v, *optional)))[:16]
 
     @property
     def aged_capacity_ah(self) -> float:
         """An array, where a pack has put its groups' factors in `ageing`."""
         capacity_ah: float = self.capacity_ah * self.ageing.capacity_factor
         return capacity_ah
+
+    @property
+    def v_max_v(self) -> float:
+        """The upper voltage limit: as fitted or stated, else the top of the OCV."""
+        return self.charge_limit_v or float(self.ocv.voltage_v.max())
+
+    @property
+    def hysteresis_rate(self) -> float | None:
+        return self.hysteresis.rate if self.hysteresis else None
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -127,7 +148,14 @@ class CellModel:
     def open_circuit_v(self, state: State, temperature_c: Value) -> Value:
         """What the voltage relaxes to from this state. For floats or arrays."""
         is_one = isinstance(state.soc, float | int) and isinstance(temperature_c, float | int)
-        return (self.ocv.at_one if is_one else self.ocv.at)(state.soc, temperature_c)
+        ocv_v = (self.ocv.at_one if is_one else self.ocv.at)(state.soc, temperature_c)
+        if self.hysteresis is None:
+            return ocv_v
+        return ocv_v + self.hysteresis.gap.at(state.soc) * state.hysteresis
+
+    def core_temperature_c(self, state: State, temperature_c: Value) -> Value:
+        """Where the parameters are looked up. All else goes by the sensor's temperature."""
+        return temperature_c + state.core_rise_k
 
     def source_voltage_v(self, state: State, temperature_c: Value) -> Value:
         """The voltage behind the series resistance. For floats or arrays."""

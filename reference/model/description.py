@@ -23,12 +23,14 @@ class Quantity(NamedTuple):
 
 
 class State(NamedTuple):
-    """All but SOC are 0 in a rested cell. A state drives only itself and those after it."""
+    """All but SOC are 0 in a rested cell. The optional ones stay 0 where a model lacks them."""
 
     soc: Annotated[Value, Quantity("SOC", "1", -inf, inf, 1.0)]
     v1_v: Annotated[Value, Quantity("V1", "V", -inf, inf, 0.1)] = 0.0
     v2_v: Annotated[Value, Quantity("V2", "V", -inf, inf, 0.1)] = 0.0
     r_ld_ohm: Annotated[Value, Quantity("R_LD", "ohm", 0.0, inf, 1.0)] = 0.0
+    core_rise_k: Annotated[Value, Quantity("dT", "K", 0.0, 60.0, 5.0, part="core")] = 0.0
+    hysteresis: Annotated[Value, Quantity("h", "1", -1.0, 0.0, 1.0, part="hysteresis")] = 0.0
 
     @property
     def eta_v(self) -> Value:
@@ -63,6 +65,13 @@ class Depletion(NamedTuple):
     gate_width_v: Annotated[Value, Quantity("delta", "V", 1e-6, 2.0, 0.15)]
     relaxation_s: Annotated[Value, Quantity("tau_LD", "s", 1e-3, inf, 8.0)]
     max_ohm: Annotated[Value, Quantity("R_LD,max", "ohm", 0.0, inf, 100.0)]
+
+
+class Core(NamedTuple):
+    """How far the electrodes warm ahead of the temperature sensor."""
+
+    rise_k_per_w: Annotated[Value, Quantity("k", "K/W", 0.0, inf, 1.0)]
+    lag_s: Annotated[Value, Quantity("tau_core", "s", 1.0, 3000.0, 60.0)]
 
 
 class Ageing(NamedTuple):

@@ -5,8 +5,10 @@
     eta      = -(V1 + V2)
     sigma    = (1 + tanh((eta - eta_th) / delta)) / 2
     dR_LD/dt = sigma (theta_eta eta + theta_R R_LD) - (1 - sigma) R_LD / tau_LD
-    V        = OCV + V1 + V2 + I (R0 + R_LD)
-    C dT/dt  = heat - h (T - T_ambient)
+    dh/dt    = rate dSOC/dt, within -1 and 0                        optional: hysteresis
+    ddT/dt   = (k I (V - OCV - gap h) - dT) / tau_core              optional: the core's rise
+    V        = OCV + gap h + V1 + V2 + I (R0 + R_LD)
+    C dT/dt  = heat - cooling (T - T_ambient)
 
 Over a step, current and parameters are held, so each line has the form x' = a x + b and is
 integrated exactly. The gate sees the step's mean overpotential.
@@ -15,6 +17,7 @@ integrated exactly. The gate sees the step's mean overpotential.
 from typing import NamedTuple
 
 from ldecm.reference.model.arithmetic import FLOATS, Arithmetic, Value
+from ldecm.reference.model.description import STATES, Core
 from ldecm.reference.model.description import Ageing as Ageing
 from ldecm.reference.model.description import Depletion as Depletion
 from ldecm.reference.model.description import Parameters as Parameters
@@ -96,16 +99,27 @@ def advance(
     current_a: Value,
     dt_s: Value,
     ops: Arithmetic = FLOATS,
+    core: Core | None = None,
+    hysteresis_rate: Value | None = None,
 ) -> State:
     v1_v, mean_v1_v = relax(x.v1_v, current_a * p.r1_ohm, dt_s / p.tau1_s, ops)
     v2_v, mean_v2_v = relax(x.v2_v, current_a * p.r2_ohm, dt_s / p.tau2_s, ops)
     gain, offset_ohm = depletion_step(-(mean_v1_v + mean_v2_v), p, depletion, dt_s, ops)
-    return State(
-        x.soc + current_a * dt_s / (SECONDS_PER_HOUR * capacity_ah),
-        v1_v,
-        v2_v,
-        ops.minimum(gain * x.r_ld_ohm + offset_ohm, depletion.max_ohm),
-    )
+    r_ld_ohm = ops.minimum(gain * x.r_ld_ohm + offset_ohm, depletion.max_ohm)
+    moved_soc = current_a * dt_s / (SECONDS_PER_HOUR * capacity_ah)
+    rise_k, hysteresis = x.core_rise_k, x.hysteresis
+    if core is not None:
+        settled_k = core.rise_k_per_w * loss_w(x, p, current_a, ops)
+        rise_k, _ = relax(rise_k, settled_k, dt_s / core.lag_s, ops)
+        rise_k = ops.minimum(rise_k, STATES["core_rise_k"].most)
+    if hysteresis_rate is not None:
+        hysteresis = ops.maximum(ops.minimum(hysteresis + hysteresis_rate * moved_soc, 0.0), -1.0)
+    return State(x.soc + moved_soc, v1_v, v2_v, r_ld_ohm, rise_k, hysteresis)
+
+
+def loss_w(x: State, p: Parameters, current_a: Value, ops: Arithmetic = FLOATS) -> Value:
+    """The power lost between the open-circuit voltage and the terminals."""
+    return ops.maximum(current_a * terminal_voltage_v(x, p, 0.0, current_a), 0.0)
 
 
 def heat_w(x: State, p: Parameters, shares: HeatShares, current_a: Value) -> Value:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.description import Parameters
-from ldecm.reference.model.grid import interpolate, locate_one
+from ldecm.reference.model.grid import Curve, interpolate, locate_one
 
 # SOC, temperature and current.
 Axes = tuple[Array, Array, Array]
@@ -123,3 +123,16 @@ class OpenCircuit:
     @cached_property
     def _lists(self) -> tuple[list[float], list[float], list[list[float]]]:
         return self.soc.tolist(), self.temperature_c.tolist(), self.voltage_v.tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Hysteresis:
+    """After a discharge of 1 / `rate` in SOC, the cell rests `gap_v` below the OCV of charge."""
+
+    rate: float
+    soc: Array
+    gap_v: Array
+
+    @cached_property
+    def gap(self) -> Curve:
+        return Curve(self.soc, self.gap_v)

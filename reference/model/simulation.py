@@ -7,7 +7,7 @@ import numpy as np
 from ldecm.reference.model import equations, stepper
 from ldecm.reference.model.arithmetic import ARRAYS, Array
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.description import STATES, State
+from ldecm.reference.model.description import STATES, Core, Depletion, Parameters, State
 from ldecm.reference.model.grid import Indices
 from ldecm.reference.model.scan import scan
 
@@ -15,6 +15,7 @@ from ldecm.reference.model.scan import scan
 LONGEST_STEP_S = 1.0
 _MOST_PARTS = 1000
 _STEPS_AT_ONCE = 200_000
+_MOST_CORE_ROUNDS, _CORE_TOLERANCE_K = 100, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,20 +71,44 @@ def _play_steps(
     """`equations.advance` over whole arrays: each step's voltage and states, and the last state."""
     charge_ah = np.cumsum(np.append(0.0, current_a * dt_s)) / equations.SECONDS_PER_HOUR
     soc = start.soc + charge_ah / model.aged_capacity_ah
-    p, eta_v = model.parameters(soc[:-1], temperature_c, current_a), np.zeros(len(dt_s))
-    x = {"soc": soc}
-    for name, ohm, tau_s in (("v1_v", p.r1_ohm, p.tau1_s), ("v2_v", p.r2_ohm, p.tau2_s)):
-        share, mean_share = equations.relax(0.0, 1.0, dt_s / tau_s, ARRAYS)
-        settled_v = current_a * ohm
-        x[name] = scan(getattr(start, name), np.maximum(1.0 - share, 0.0), share * settled_v)
-        eta_v -= x[name][:-1] + mean_share * (settled_v - x[name][:-1])
-    gain, offset_ohm = equations.depletion_step(eta_v, p, model.depletion, dt_s, ARRAYS)
-    x["r_ld_ohm"] = scan(start.r_ld_ohm, gain, offset_ohm, model.depletion.max_ohm)
-    states = np.array(np.broadcast_arrays(*State(**x)))
-    before = State(*states[:, :-1])
+    x = State(*np.outer(start, np.ones(len(soc))))._replace(soc=soc)
+    if model.hysteresis:
+        moves = model.hysteresis.rate * np.diff(soc)
+        x = x._replace(hysteresis=scan(start.hysteresis, np.ones(len(dt_s)), moves, 0.0, -1.0))
+    # The core's rise moves the parameters that cause it, so it is found by repeating.
+    for _ in range(_MOST_CORE_ROUNDS):
+        core_c = temperature_c + x.core_rise_k[:-1]
+        p = model.parameters(soc[:-1], core_c, current_a)
+        x = _polarised(x, p, model.depletion, current_a, dt_s)
+        before = State(*(series[:-1] for series in x))
+        if model.core is None:
+            break
+        loss_w = equations.loss_w(before, p, current_a, ARRAYS)
+        x = x._replace(core_rise_k=core_rise_k(model.core, start.core_rise_k, loss_w, dt_s))
+        if np.abs(x.core_rise_k[:-1] - before.core_rise_k).max() < _CORE_TOLERANCE_K:
+            break
     ocv_v = model.open_circuit_v(before, temperature_c)
     voltage_v = equations.terminal_voltage_v(before, p, ocv_v, current_a)
-    return np.array([voltage_v, *before]), State(*states[:, -1])
+    return np.array([voltage_v, *before]), State(*(series[-1] for series in x))
+
+
+def core_rise_k(core: Core, start_k: float, loss_w: Array, dt_s: Array) -> Array:
+    """Before each step and after the last."""
+    share, most_k = -np.expm1(-dt_s / core.lag_s), STATES["core_rise_k"].most
+    return scan(start_k, 1.0 - share, share * core.rise_k_per_w * loss_w, most_k)
+
+
+def _polarised(x: State, p: Parameters, law: Depletion, current_a: Array, dt_s: Array) -> State:
+    """With V1, V2 and R_LD followed from their first values."""
+    pairs_v, eta_v = [], np.zeros(len(dt_s))
+    for pair_v, ohm, tau_s in ((x.v1_v, p.r1_ohm, p.tau1_s), (x.v2_v, p.r2_ohm, p.tau2_s)):
+        share, mean_share = equations.relax(0.0, 1.0, dt_s / tau_s, ARRAYS)
+        settled_v = current_a * ohm
+        pairs_v.append(scan(pair_v[0], np.maximum(1.0 - share, 0.0), share * settled_v))
+        eta_v -= pairs_v[-1][:-1] + mean_share * (settled_v - pairs_v[-1][:-1])
+    gain, offset_ohm = equations.depletion_step(eta_v, p, law, dt_s, ARRAYS)
+    r_ld_ohm = scan(x.r_ld_ohm[0], gain, offset_ohm, law.max_ohm)
+    return x._replace(v1_v=pairs_v[0], v2_v=pairs_v[1], r_ld_ohm=r_ld_ohm)
 
 
 def play(

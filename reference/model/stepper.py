@@ -60,11 +60,12 @@ class Source:
         self, model: CellModel, state: State, temperature_c: Value, ageing: Ageing
     ) -> None:
         self._state, self._temperature_c, self._ageing = state, temperature_c, ageing
+        core_c = model.core_temperature_c(state, temperature_c)
         if isinstance(state.soc, np.ndarray):
-            at = partial(model.maps.at, state.soc, temperature_c)
+            at = partial(model.maps.at, state.soc, core_c)
             self._along = AlongCurrent(lambda current_a: at(current_a).r0_ohm, at)
         else:
-            self._along = model.maps.along_current(state.soc, temperature_c)
+            self._along = model.maps.along_current(state.soc, core_c)
         self._ocv_v = model.open_circuit_v(state, temperature_c)
         self.unloaded_v = equations.source_voltage_v(state, self._ocv_v)
 
@@ -92,8 +93,18 @@ def at_power(
 
 def next_state(model: CellModel, state: State, held: Operating, dt_s: float) -> State:
     """`state` after a step with the current and parameters of `held`."""
-    cell = held.parameters, model.depletion, model.aged_capacity_ah
-    return equations.advance(state, *cell, held.current_a, dt_s, arithmetic_for(state.soc))
+    cell, ops = (
+        (held.parameters, model.depletion, model.aged_capacity_ah),
+        arithmetic_for(state.soc),
+    )
+    optional = model.core, model.hysteresis_rate
+    after = equations.advance(state, *cell, held.current_a, dt_s, ops, *optional)
+    if model.core is None or held.state is state:
+        return after
+    # Like the heat, the loss that warms the core is that of `held`.
+    warmed = held.state._replace(core_rise_k=state.core_rise_k)
+    rise_k = equations.advance(warmed, *cell, held.current_a, dt_s, ops, *optional).core_rise_k
+    return after._replace(core_rise_k=rise_k)
 
 
 def next_temperature_c(

@@ -63,8 +63,10 @@ class Fields:
 
     def record(self, key: str, kind: Callable[..., Record]) -> Record:
         """A section of numbers, each within the bounds that its `Quantity` gives."""
-        section = self.section(key)
-        return kind(*(section.number(name, q.least, q.most) for name, q in described(kind).items()))
+        return self.section(key).as_record(kind)
+
+    def as_record(self, kind: Callable[..., Record]) -> Record:
+        return kind(*(self.number(name, q.least, q.most) for name, q in described(kind).items()))
 
     def text(self, key: str) -> str:
         return str(self._typed(key, self._get(key), str, "text"))

@@ -1,4 +1,4 @@
-"""The `ocv` and `parameters` sections of the model file."""
+"""The `ocv`, `hysteresis` and `parameters` sections of the model file."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.description import AXES, PARAMETERS
 from ldecm.reference.model.file.json_fields import Fields
 from ldecm.reference.model.forms import MOST_DEGREE, Form
-from ldecm.reference.model.maps import OpenCircuit, ParameterMap, Tables
+from ldecm.reference.model.maps import Hysteresis, OpenCircuit, ParameterMap, Tables
 
 
 def ocv_from_json(fields: Fields) -> OpenCircuit:
@@ -17,6 +17,12 @@ def ocv_from_json(fields: Fields) -> OpenCircuit:
     for row, column in np.argwhere(np.diff(voltage_v, axis=0) < 0.0)[:1]:
         fields.fail(f"voltage_v[{row + 1}][{column}]", "falls as SOC rises")
     return OpenCircuit(soc, temperature_c, voltage_v)
+
+
+def hysteresis_from_json(fields: Fields) -> Hysteresis:
+    soc = read_axis(fields, "soc")
+    gap_v = fields.array("gap_v", soc.shape, 0.0, 0.5)
+    return Hysteresis(fields.number("rate", 1.0, 1000.0), soc, gap_v)
 
 
 def read_axis(fields: Fields, name: str) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ldecm.reference.model.cell import CellModel, FittedLog, Limits, Margin, Noise, Origin, Seal
 from ldecm.reference.model.coverage import COORDINATES, PAIRS, Coverage
-from ldecm.reference.model.description import Ageing, Depletion
+from ldecm.reference.model.description import Ageing, Core, Depletion
 from ldecm.reference.model.file import maps_file
 from ldecm.reference.model.file.json_fields import Fields
 from ldecm.reference.model.thermal import Thermal
@@ -23,7 +23,10 @@ FORMAT = "ldecm-model"
 FORMAT_VERSION = 2
 # The optional sections of version 2, and their readers. Each is the field of `CellModel` of the
 # same name: a NamedTuple or dataclass of numbers, text, arrays and more such records, or None.
-_SECTIONS: dict[str, Callable[[Fields], Any]] = {}
+_SECTIONS: dict[str, Callable[[Fields], Any]] = {
+    "core": lambda fields: fields.as_record(Core),
+    "hysteresis": maps_file.hysteresis_from_json,
+}
 
 
 def save_model(model: CellModel, path: StrPath) -> None:
@@ -81,6 +84,8 @@ def _text(model: CellModel) -> str:
     """In the oldest version that holds the model, so that an old file keeps its bytes."""
     coverage = model.coverage
     added = {key: part for key in _SECTIONS if (part := getattr(model, key)) is not None}
+    if model.charge_limit_v is not None:
+        added["limits"] = _members(model.limits) | {"v_max_v": float(model.charge_limit_v)}
     if model.seal and model.seal.is_stored:
         added["margin"] = _members(model.margin) | {"made_for": model.seal.fingerprint}
     document = {
@@ -107,9 +112,11 @@ def _read(text: str, source: str) -> tuple[CellModel, str | None]:
     """The model, and the fingerprint that its margin was made for, where the file has one."""
     fields = _parse(text, source)
     margin = fields.section("margin") if fields.has("margin") else None
+    limits = fields.section("limits")
     model = CellModel(
         capacity_ah=fields.number("capacity_ah", 1e-9),
-        limits=_limits(fields.section("limits")),
+        limits=_limits(limits),
+        charge_limit_v=limits.number("v_max_v") if limits.has("v_max_v", may_lack=True) else None,
         ocv=maps_file.ocv_from_json(fields.section("ocv")),
         maps=maps_file.maps_from_json(fields.section("parameters")),
         depletion=fields.record("depletion", Depletion),
@@ -163,6 +170,8 @@ def _check_units(fields: Fields, model: CellModel) -> None:
     """The numbers that people edit, against what the rest of the file says of the cell."""
     full_v, top_a = float(model.ocv.voltage_v.max()), np.abs(model.coverage.ranges[2]).max()
     fields.section("limits").number("v_min_v", 0.0, full_v)
+    if model.charge_limit_v is not None:
+        fields.section("limits").number("v_max_v", model.limits.v_min_v, 1.5 * full_v)
     fields.check_unit("limits.t_max_c", model.limits.t_max_c, 0.0, 100.0)
     fields.check_unit("limits.i_max_a", model.limits.i_max_a, 0.05 * top_a, 50.0 * top_a)
     fields.check_unit("capacity_ah", model.capacity_ah, 0.005 * top_a, 6.0 * top_a)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import casadi
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from scipy.io import loadmat
 
 from ldecm.codegen.export import export_model
@@ -18,7 +18,7 @@ from ldecm.reference.model.equations import Ageing, Parameters, State
 from ldecm.reference.model.file.model_file import save_model
 from ldecm.reference.model.predict.reserve import predict_reserve
 from ldecm.reference.model.simulation import play
-from tests.models import known_model, models
+from tests.models import known_model, models, six_state_model
 
 AGED = replace(known_model(roughness=0.05), ageing=Ageing(1.15, -0.01, 0.9))
 NARROW_GATE = known_model(soc_knots=1, temperatures_c=(25,), gate_width_v=0.004, heats=False)
@@ -48,6 +48,7 @@ def test_csv_and_mat_hold_the_aged_model_to_the_last_bit(tmp_path):
 
 @settings(max_examples=6)
 @given(models())
+@example(model=six_state_model())
 def test_the_casadi_function_steps_as_the_reference_does(tmp_path_factory, model):
     model, folder = replace(model, ageing=AGED.ageing), tmp_path_factory.mktemp("casadi")
     (file,), _ = export_model(model, folder, ["casadi"])
@@ -55,14 +56,16 @@ def test_the_casadi_function_steps_as_the_reference_does(tmp_path_factory, model
     for soc, eta_v, cell_c, rate, dt_s in np.random.default_rng(0).uniform(
         (-0.1, -0.1, -40.0, -25.0, 0.01), (1.1, 0.5, 80.0, 6.0, 10.0), (15, 5)
     ):
-        state = State(soc, -0.3 * eta_v, -0.7 * eta_v, 0.6 / model.capacity_ah)
+        values = State(soc, -0.3 * eta_v, -0.7 * eta_v, 0.6 / model.capacity_ah, 4.0, -0.6)
+        names = model.state_names
+        state = State.of(names, values := values.pick(names))
         now = stepper.at_current(model, state, cell_c, rate * model.capacity_ah)
         got = step(
-            state=state, current_a=now.current_a, temperature_c=cell_c, ambient_c=20, dt_s=dt_s
+            state=values, current_a=now.current_a, temperature_c=cell_c, ambient_c=20, dt_s=dt_s
         )
         assert float(got["voltage_v"]) == pytest.approx(now.voltage_v, abs=1e-10)
         after = stepper.next_state(model, state, now, dt_s)
-        assert got["next_state"].full().ravel() == pytest.approx(after, rel=1e-9)
+        assert got["next_state"].full().ravel() == pytest.approx(after.pick(names), rel=1e-9)
         after_c = stepper.next_temperature_c(model, cell_c, 20.0, now, dt_s)
         assert float(got["next_temperature_c"]) == pytest.approx(after_c, rel=1e-9)
 
@@ -74,7 +77,9 @@ def load_pybamm(model, folder):
 
 
 # A second is too long a step for ldecm itself to follow a 4 mV gate to a millivolt.
-@pytest.mark.parametrize(("model", "step_s"), [(AGED, 1.0), (NARROW_GATE, 0.25)])
+@pytest.mark.parametrize(
+    ("model", "step_s"), [(AGED, 1.0), (NARROW_GATE, 0.25), (six_state_model(), 0.1)]
+)
 def test_pybamm_follows_a_collapse_and_recovery_within_a_millivolt(tmp_path, model, step_s):
     pybamm, exported = load_pybamm(model, tmp_path)
     steps = ["Discharge at 300 A until 2.76 V", "Rest for 60 seconds", "Charge at 40 A for 30 s"]

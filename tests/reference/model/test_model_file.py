@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 from ldecm.reference.model.cell import Margin, Origin
 from ldecm.reference.model.description import State
@@ -17,17 +17,19 @@ from ldecm.reference.model.file.model_file import (
 )
 from ldecm.reference.model.predict.reserve import predict_reserve
 from ldecm.reference.support.errors import InputError
-from tests.models import known_model, models
+from tests.models import known_model, models, six_state_model
 
 TEXT = model_to_text(known_model(soc_knots=3, temperatures_c=(15, 45), rates=(-5, -1)))
 
 
 @given(models())
+@example(replace(six_state_model(), charge_limit_v=4.25))
 @settings(max_examples=10)
 def test_a_model_survives_the_file(model):
     text = model_to_text(model)
     loaded = model_from_text(text, "cell.json")
     assert (loaded.maps.values == model.maps.values).all()
+    assert (loaded.state_names, loaded.v_max_v) == (model.state_names, model.v_max_v)
     assert model_to_text(loaded) == text
 
 
@@ -51,7 +53,7 @@ def test_a_trip_through_notepad_changes_nothing(tmp_path, encoding):
         (["ocv", "voltage_v", 50, 0], 1.0, "falls as SOC rises"),
         (["limits", "i_max"], 150, "limits.i_max is no known key; did you mean i_max_a"),
         (["thermal", "cooling"], 2.0, "thermal.cooling is no known key; did you mean cooling_w"),
-        (["colour"], "red", "colour is no known key; they are ageing, "),
+        (["xyz"], "red", "xyz is no known key; they are ageing, "),
         (["ageing"], {"resistance_facter": 1}, "is missing; is resistance_facter meant for it"),
         (["limits", "t_max_c"], 318.15, "t_max_c is 318.15.*in kelvin, write 45$"),
         (["limits", "t_max_c"], 140, "in degrees Fahrenheit, write 60$"),
