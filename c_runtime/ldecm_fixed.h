@@ -82,6 +82,12 @@ LDECM_INLINE int32_t ldecm_truncated(float value, uint32_t bits)
     return ((ldecm_bits_of(value) >> 31u) != 0u) ? -(int32_t)size : (int32_t)size;
 }
 
+/* value > 0, without a call to the compiler's library. */
+LDECM_INLINE bool ldecm_is_positive(float value)
+{
+    return (ldecm_bits_of(value) - 1u) < 0x7F800000u;
+}
+
 /* fixed / 2^bits. */
 LDECM_INLINE float ldecm_to_float(int32_t fixed, uint32_t bits)
 {
@@ -94,6 +100,11 @@ LDECM_INLINE int32_t ldecm_truncated(float value, uint32_t bits)
 {
     const float scaled = value * ldecm_float_of((127u + bits) << 23u);
     return (int32_t)scaled;
+}
+
+LDECM_INLINE bool ldecm_is_positive(float value)
+{
+    return value > 0.0f;
 }
 
 LDECM_INLINE float ldecm_to_float(int32_t fixed, uint32_t bits)

@@ -48,7 +48,7 @@ LDECM_APART void ldecm_integrator_predict(const ldecm_integrator_t *self,
 {
     const float h = self->step_s;
     /* With no earlier step, the corrector is the trapezoidal rule. */
-    const float newest = (self->last_step_s > 0.0f) ? (h / (h + self->last_step_s)) : 0.0f;
+    const float newest = ldecm_is_positive(self->last_step_s) ? (h / (h + self->last_step_s)) : 0.0f;
     uint32_t index;
     for (index = 0u; index < count; index++) {
         ldecm_variable_t *y = &variables[index];
@@ -86,7 +86,7 @@ LDECM_INLINE float ldecm_integrator_error(const ldecm_integrator_t *self,
 LDECM_INLINE void ldecm_integrator_commit(const ldecm_integrator_t *self,
                                           ldecm_variable_t *variables, uint32_t count)
 {
-    const float per_s = (self->last_step_s > 0.0f) ? (1.0f / self->last_step_s) : 0.0f;
+    const float per_s = ldecm_is_positive(self->last_step_s) ? (1.0f / self->last_step_s) : 0.0f;
     uint32_t index;
     for (index = 0u; index < count; index++) {
         ldecm_variable_t *y = &variables[index];
@@ -97,6 +97,12 @@ LDECM_INLINE void ldecm_integrator_commit(const ldecm_integrator_t *self,
     }
 }
 
+/* The longer a phase that amplifies errors lasts, the more seconds each error is worth. */
+LDECM_INLINE float ldecm_amplified(const ldecm_integrator_t *self)
+{
+    return 1.0f + (self->amplification * ldecm_lesser(0.125f + (0.002f * self->held_s), 1.0f));
+}
+
 /* Accepts or refuses the predicted step, and sets the next. `growth_per_s` is that of the fastest
  * growing variable. On LDECM_LIMIT_MET, `held_s` is the moment. */
 LDECM_INLINE uint32_t ldecm_integrator_judge(ldecm_integrator_t *self, float error,
@@ -104,16 +110,15 @@ LDECM_INLINE uint32_t ldecm_integrator_judge(ldecm_integrator_t *self, float err
 {
     const float h = self->step_s;
     const float shortest_s = LDECM_SHORTEST_STEP_S + (LDECM_TIME_RESOLUTION * self->held_s);
-    /* The longer a phase that amplifies errors lasts, the more seconds each error is worth. */
-    const float age = ldecm_lesser(0.125f + (0.002f * self->held_s), 1.0f);
-    const float cost = ldecm_size_of((1.0f + (self->amplification * age)) * error);
+    const bool is_amplified = ldecm_is_positive(self->amplification);
+    const float cost = ldecm_size_of(is_amplified ? (ldecm_amplified(self) * error) : error);
     /* About 0.8 / cbrt(cost): a third of the exponent, taken on the bits. */
     const float ratio = ldecm_float_of(0x54780000u - (ldecm_bits_of(cost) / 3u));
     const float closing = self->headroom - headroom;
     float next_s = h * ldecm_lesser(ratio, LDECM_MOST_STEP_RATIO);
     float left_s = self->duration_s - self->held_s;
     uint32_t verdict = LDECM_RETRY;
-    if (LDECM_RARELY(!(headroom > 0.0f))) { /* Places the limit, or aims at it again. */
+    if (LDECM_RARELY(!ldecm_is_positive(headroom))) { /* Places the limit, or aims at it again. */
         const bool is_solved = headroom > LDECM_NO_SOLUTION;
         const float reach_s = h * (is_solved ? (self->headroom / closing) : 0.5f);
         next_s = 0.9f * reach_s;
@@ -129,7 +134,7 @@ LDECM_INLINE uint32_t ldecm_integrator_judge(ldecm_integrator_t *self, float err
         if ((growth_per_s * next_s) > LDECM_MOST_GROWTH) {
             next_s = LDECM_MOST_GROWTH / growth_per_s;
         }
-        next_s = (h > 0.0f) ? next_s : LDECM_FIRST_STEP_S;
+        next_s = ldecm_is_positive(h) ? next_s : LDECM_FIRST_STEP_S;
         verdict = (h >= left_s) ? LDECM_PHASE_OVER : LDECM_MOVED;
         self->held_s = (h >= left_s) ? self->duration_s : (self->held_s + h);
         self->last_step_s = h;

@@ -37,6 +37,17 @@ LDECM_INLINE int32_t ldecm_whole(int64_t sum)
     return (int32_t)(sum >> 32u);
 }
 
+/* The same from memory. Once GCC has loaded both halves, it keeps them on the stack. */
+LDECM_INLINE int32_t ldecm_whole_at(const int64_t *sum)
+{
+#if LDECM_ARITHMETIC == LDECM_DSP
+    typedef int32_t __attribute__((may_alias)) half_t;
+    return ((const half_t *)sum)[1];
+#else
+    return ldecm_whole(*sum);
+#endif
+}
+
 LDECM_INLINE int64_t ldecm_sum_of(int32_t whole)
 {
     return (int64_t)whole * INT64_C(4294967296);

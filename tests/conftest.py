@@ -20,6 +20,10 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--refresh-bits", action="store_true", help="Pin today's bits of the C.")
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The data sets that lie beside the checkout."""

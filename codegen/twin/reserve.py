@@ -39,7 +39,8 @@ class Flight:
         self.limit, self.finished = Limit.NONE, False
         self._b, self._plan, k = b, deque(plan), b.k
         self._reserve_power_w, self._ambient_c = -abs(power_w), ambient_c
-        self._factor, shift_v, self._capacity = state.ageing
+        self._factor, shift_v, capacity = state.ageing
+        self._soc_per_a_s = k.SOC_PER_A_S / capacity
         self._shift_v = to_float(truncated(shift_v, k.VOLTAGE_BITS), k.VOLTAGE_BITS)
         self._voltage_v = to_float(state.voltage, k.VOLTAGE_BITS)
         values = {"temperature": cell_c} | {
@@ -111,11 +112,11 @@ class Flight:
         if self._power_w > 0.0:
             ohm = factor * p["r0"] + r_ld_ohm
             held_a = (k.TAPER_V - (source_v - x["v1"])) / (ohm + factor * p["r1"])
-            filling_a = (ONE - x["soc"]) * self._capacity / (_FILLING_S * k.SOC_PER_A_S)
+            filling_a = (ONE - x["soc"]) / (_FILLING_S * self._soc_per_a_s)
             current_a = greater(lesser(lesser(held_a, filling_a), current_a), ZERO)
             self._voltage_v = source_v + current_a * ohm
 
-        y.trial_rate[self._index["soc"]] = current_a * k.SOC_PER_A_S / self._capacity
+        y.trial_rate[self._index["soc"]] = current_a * self._soc_per_a_s
         for n in "12":
             self._lag(f"v{n}", current_a * factor * p[f"r{n}"], ONE / p[f"tau{n}"])
         growth_per_s = self._deplete(p, r_ld_ohm, eta_v) if b.depletes else ZERO

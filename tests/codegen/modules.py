@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.parts import OPTIONAL_PARTS
 from ldecm.codegen.emit.record import load_record
 from ldecm.codegen.targets.host import HostModule
 from ldecm.reference.model.cell import Limits, Margin
@@ -41,6 +42,11 @@ def generated(model, folder, **options):
     return load_record(folder)
 
 
+def core_module(model, dt_s=0.1):
+    """The stepper and the reserve alone, loaded."""
+    return HostModule.of_model(model, dt_s, OPTIONAL_PARTS)
+
+
 def run(*command, **options):
     done = subprocess.run(
         [str(word) for word in command], capture_output=True, text=True, **options
@@ -72,6 +78,9 @@ class Cell:
     @property
     def flags(self):
         return self.lib.cell_flags(self.state)
+
+    def fill(self, pointer, byte):
+        self.ffi.buffer(pointer)[:] = byte * self.ffi.sizeof(pointer[0])
 
     def step(self, current_a, temperature_c=25.0):
         return self.lib.cell_step(self.state, current_a, temperature_c, self.voltage)

@@ -59,7 +59,7 @@ def test_without_a_compiler_it_works_and_says_so(no_compiler):
 
 def test_a_plan_that_the_c_refuses_is_named():
     with pytest.raises(InputError, match=r"plans\[1\]: phase 1"):
-        batch.reserves(MODEL, [[], [(-1.0, -5.0)]], -600.0, soc=1.0, temperature_c=25.0)
+        batch.reserves(MODEL, [[], [(-1.0, 0.0)]], -600.0, soc=1.0, temperature_c=25.0)
 
 
 @pytest.mark.parametrize(
@@ -77,3 +77,9 @@ def test_bad_input_names_its_plan(no_compiler, changes, cause):
     usual = {"plans": [[], []], "power_w": -900.0, "soc": 0.5, "temperature_c": 25.0}
     with pytest.raises(InputError, match=cause):
         batch.reserves(MODEL, **usual | changes)
+
+
+def test_a_typed_plan_that_charges_gets_a_warning_and_a_note(no_compiler):
+    with pytest.warns(UserWarning, match="charge") as caught:
+        many = batch.reserves(MODEL, [[], [(30.0, 500.0)]], -900.0, soc=0.5, temperature_c=25.0)
+    assert str(caught[0].message) in many.notes

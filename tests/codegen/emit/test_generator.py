@@ -1,6 +1,8 @@
 import json
+import os
 import re
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,9 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldecm.codegen.emit.generator import generate
+from ldecm.codegen.emit.parts import OPTIONAL_PARTS
 from ldecm.codegen.emit.record import load_record
 from ldecm.codegen.emit.render import c_float
+from ldecm.codegen.verification.examples import broken_examples
 from ldecm.reference.model.cell import FittedLog, Origin
+from ldecm.reference.model.equations import Ageing
 from ldecm.reference.model.file.model_file import model_sha256
 from ldecm.reference.support.errors import InputError
 from tests.codegen.modules import STRICT, generated, model_with_everything, run, small_model
@@ -40,7 +45,7 @@ def test_output_is_reproducible_and_needs_no_compiler(tmp_path, monkeypatch):
 )
 def test_builds_strictly_with_no_library_and_no_variables(tmp_path, model, dt_s):
     record = generated(model, tmp_path, dt_s=dt_s)
-    run("cc", *STRICT, "-O2", "-fno-stack-protector", "-r", *record.sources, "-o", tmp_path / "m.o")
+    run("cc", *STRICT, "-O1", "-fno-stack-protector", "-r", *record.sources, "-o", tmp_path / "m.o")
     symbols = [line.split()[-2:] for line in run("nm", tmp_path / "m.o").splitlines()]
     assert not [name for kind, name in symbols if kind in "UbBdDC"]
     assert all(name.lstrip("_").startswith("cell_") for kind, name in symbols if kind.isupper())
@@ -49,7 +54,7 @@ def test_builds_strictly_with_no_library_and_no_variables(tmp_path, model, dt_s)
 
 
 def test_example_runs_and_sizes_are_true(tmp_path):
-    made = generate(small_model(), tmp_path)
+    made = generate(small_model(), tmp_path, without=OPTIONAL_PARTS)
     sources = [*tmp_path.glob("*.c"), tmp_path / "example/main.c"]
     run("cc", *STRICT, "-I", tmp_path, *sources, "-o", tmp_path / "flight")
     assert float(re.search(r"reserve: ([\d.]+) s", run(tmp_path / "flight"))[1]) > 60.0
@@ -82,25 +87,71 @@ def test_two_modules_share_a_program(tmp_path, units):
 def test_fast_math_and_a_runtime_of_another_version_do_not_compile(tmp_path):
     source = generated(small_model(), tmp_path).sources[0]
     with pytest.raises(AssertionError, match="must not be built with -ffast-math"):
-        run("cc", "-ffast-math", "-fsyntax-only", source)
+        run("cc", "-ffast-math", "-E", source)
     platform = tmp_path / "ldecm_platform.h"
     platform.write_text(re.sub(r"(RUNTIME_VERSION) \d+", r"\1 999", platform.read_text()))
     with pytest.raises(AssertionError, match="another version"):
-        run("cc", "-fsyntax-only", source)
+        run("cc", "-E", source)
+
+
+def test_no_mix_of_two_runs_compiles_and_a_third_run_mends_it(tmp_path):
+    aged = replace(small_model(), ageing=Ageing(1.1))
+    old, new = (generated(m, tmp_path / n) for m, n in ((small_model(), "a"), (aged, "b")))
+    versions = [contents(record.folder) for record in (old, new)]
+    names = [path.name for path in old.folder.glob("cell*")]
+    for picks in list(product((0, 1), repeat=len(names)))[1:-1]:
+        for name, pick in zip(names, picks, strict=True):
+            (old.folder / name).write_bytes(versions[pick][name])
+        with pytest.raises(AssertionError, match=r"generate (the|every) module again"):
+            run("cc", "-M", *old.sources)
+    generate(aged, old.folder)
+    assert contents(old.folder) == versions[1]
+
+
+@pytest.mark.parametrize("name", ["bms", "is", "pack", "cell_a", "CELL"])
+def test_a_name_that_the_code_itself_uses_breaks_nothing(tmp_path, name):
+    record = generated(small_model(), tmp_path, name=name)
+    sources = [*record.sources, *tmp_path.glob("example/*.c")]
+    run("cc", *STRICT, "-fsyntax-only", "-I", tmp_path, *sources)
+
+
+def test_a_broken_example_is_named(tmp_path):
+    record = generated(small_model(), tmp_path, without=OPTIONAL_PARTS)
+    assert list(broken_examples(record)) == []
+    (tmp_path / "example/main.c").write_text("int main(void) { return oops; }")
+    (complaint,) = broken_examples(record)
+    assert str(tmp_path / "example/main.c") in complaint
+
+
+@pytest.mark.parametrize("has_hashes", [True, False])
+def test_an_edited_example_is_replaced_only_by_force(tmp_path, has_hashes):
+    generate(small_model(), tmp_path)
+    record, example = tmp_path / "record/module.json", tmp_path / "example/main.c"
+    if not has_hashes:
+        record.write_text(record.read_text().replace('"sha256"', '"other"'))
+    example.write_text("mine")
+    os.utime(example, (record.stat().st_mtime + 1.0,) * 2)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=r"main.c: was edited.*--force"):
+        generate(small_model(), tmp_path, dt_s=1.0)
+    assert contents(tmp_path) == before
+    generate(small_model(), tmp_path, dt_s=1.0, force=True)
+    assert "cell_reserve" in example.read_text()
 
 
 def test_regenerating_removes_stale_files_and_keeps_the_users(tmp_path):
     generate(small_model(), tmp_path, name="old")
     (tmp_path / "mine.c").write_text("int mine;")
-    made = generate(small_model(), tmp_path, name="fresh")
-    assert set(contents(tmp_path)) == {*made.files, "mine.c"}
+    (tmp_path / "example/bms.c").write_text("int edited;")
+    made = generate(small_model(), tmp_path, name="fresh", without=OPTIONAL_PARTS)
+    assert set(contents(tmp_path)) == {*made.files, "mine.c", "example/bms.c"}
 
 
 @pytest.mark.parametrize("name", ["README.md", "CMakeLists.txt", "cell.c", "example/main.c"])
 def test_a_users_file_is_not_overwritten(tmp_path, name):
     (tmp_path / name).parent.mkdir(exist_ok=True)
     (tmp_path / name).write_text("mine")
-    with pytest.raises(InputError, match="would be overwritten"):
+    with pytest.raises(InputError, match="not written by ldecm"):
         generate(small_model(), tmp_path)
     assert contents(tmp_path) == {name: b"mine"}
 
@@ -145,6 +196,11 @@ def test_float_literals_are_c_and_round_trip(value):
     literal = c_float(value)
     assert re.fullmatch(r"(\(-)?\d+\.\d+(e[-+]\d+)?f\)?", literal)
     assert np.float32(literal.strip("()f")) == np.float32(value)
+
+
+def test_float_literals_do_not_follow_numpys_way_of_printing():
+    literals = [c_float(np.float32(value)) for value in (1e6, 123456792.0, 1e-4, 9e-5, -1e16)]
+    assert literals == ["1000000.0f", "123456790.0f", "0.0001f", "9.0e-05f", "(-1.0e+16f)"]
 
 
 @pytest.mark.proof

@@ -11,7 +11,11 @@ from tests.reference.model.drawn_forms import form_model
 
 
 @pytest.mark.parametrize(
-    "model", [form_model(), form_model(2, 0, degree=2, temperatures_c=(25,), depletes=False)]
+    "model",
+    [
+        pytest.param(form_model(), marks=pytest.mark.slow),
+        form_model(2, 0, degree=2, temperatures_c=(25,), depletes=False),
+    ],
 )
 def test_a_form_builds_strictly_and_matches_twin_and_model(model, tmp_path):
     made = generate(model, tmp_path, dt_s=1.0, without=OPTIONAL_PARTS)

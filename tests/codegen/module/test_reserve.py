@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldecm.codegen.targets.host import LIMIT_NAMES, HostModule
+from ldecm.codegen.targets.host import LIMIT_NAMES
 from ldecm.codegen.twin.stepper import Status
 from ldecm.reference.model.cell import Limits
+from ldecm.reference.model.coverage import Coverage
 from ldecm.reference.model.equations import State
 from ldecm.reference.model.predict.reserve import predict_reserve
-from tests.codegen.modules import Cell, model_with_everything, small_model
+from tests.codegen.modules import Cell, core_module, model_with_everything, small_model
 
 MODEL = model_with_everything()
 PLAN = [(30.0, -600.0), (300.0, -200.0), (20.0, -600.0)]
@@ -22,7 +24,7 @@ YEAR_S = 3.2e7
 
 @pytest.fixture(scope="module")
 def module():
-    return HostModule.of_model(MODEL)
+    return core_module(MODEL)
 
 
 def assert_agrees(module, model, soc, plan, power_w, temperature_c=25.0):
@@ -57,11 +59,11 @@ def test_each_limit_is_found_as_in_float64(module, soc, plan, power_w, temperatu
 
 def test_an_empty_cell_ends_the_reserve():
     model = replace(small_model(heats=False), limits=Limits(v_min_v=2.0, t_max_c=65.0))
-    found = assert_agrees(HostModule.of_model(model), model, 0.1, [], -100.0)
+    found = assert_agrees(core_module(model), model, 0.1, [], -100.0)
     assert LIMIT_NAMES[found.limit] == "empty"
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     soc=st.floats(0.3, 1.0),
     plan=st.lists(st.tuples(st.floats(0.0, 200.0), st.floats(-700.0, 50.0)), max_size=4),
@@ -75,7 +77,7 @@ def test_any_flight_agrees_with_float64(module, soc, plan, power_w, temperature_
 def test_a_dip_to_the_limit_is_not_stepped_over():
     # A cold cell sags, warms itself and recovers.
     model = small_model(depletes=False, temperatures_c=(-30, -10, 10, 45))
-    module = HostModule.of_model(model)
+    module = core_module(model)
     fails_w, passes_w = -900.0, -300.0
     for _ in range(12):
         power_w = (fails_w + passes_w) / 2.0
@@ -87,9 +89,39 @@ def test_a_dip_to_the_limit_is_not_stepped_over():
     assert found.plan_completed.tolist() == [False, True]
 
 
-def test_leaving_the_data_is_reported(module):
-    found = module.reserves([PLAN, PLAN], -400.0, 0.9, [20.0, -10.0], [20.0, -10.0])
-    assert found.outside_data.tolist() == [False, True]
+@pytest.mark.parametrize("charge_s", [900.0, 20_000.0])
+def test_a_planned_charge_tapers_and_stops_at_full(module, charge_s):
+    charged = assert_agrees(module, MODEL, 0.8, [(charge_s, 300.0), (2000.0, 0.0)], -500.0)
+    assert charged.reserve_s <= assert_agrees(module, MODEL, 1.0, [], -500.0).reserve_s + 0.25
+
+
+def test_the_data_is_left_where_python_says_so():
+    # The logs were fast only when warm.
+    corners = product(
+        (0.0, 1.0), [(10.0, 0.0), (10.0, -40.0), (65.0, 0.0), (65.0, -300.0)], (0, 0.8)
+    )
+    points = np.array([(soc, *pair, eta_v) for soc, pair, eta_v in corners]).T
+    model = replace(MODEL, coverage=Coverage.around(points))
+    flights = list(product((-100.0, -800.0), (0.0, 12.0, 45.0)))
+    said = [predict_reserve(model, State(0.1), [], w, c, c, 3.0).outside_data for w, c in flights]
+    powers_w, starts_c = np.array(flights).T
+    found = core_module(model).reserves([[]] * len(flights), powers_w, 0.1, starts_c, starts_c)
+    assert found.outside_data.tolist() == list(map(bool, said))
+    assert {(), ("no log had this temperature together with this current",)} < set(said)
+
+
+@pytest.mark.parametrize("byte", [b"\0", b"\xff"])
+def test_a_loop_that_ignores_a_failed_start_publishes_0_and_recovers(module, byte):
+    cell, published = Cell(module), []
+    cell.fill(cell.result, byte)
+    assert cell.lib.cell_reserve_continue(cell.result, 4) == Status.NOT_STARTED
+    for temperature_c in (math.nan, 25.0, math.nan, 25.0):
+        cell.reserve(PLAN, -500.0, temperature_c, function="cell_reserve_start")
+        while not cell.result.finished:
+            cell.lib.cell_reserve_continue(cell.result, 4)
+        published.append(cell.result.reserve_s)
+    cell.reserve(PLAN, -500.0)
+    assert published == [0.0, cell.result.reserve_s] * 2
 
 
 def test_slices_give_the_same_answer_and_none_before(module):

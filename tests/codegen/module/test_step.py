@@ -6,24 +6,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ldecm.codegen.targets.host import HostModule
 from ldecm.codegen.twin.stepper import Flag, Status
 from ldecm.reference.model.equations import Ageing, State
 from ldecm.reference.model.maps import OpenCircuit
 from ldecm.reference.model.simulation import play
-from tests.codegen.modules import Cell, model_with_everything, small_model
+from tests.codegen.modules import Cell, core_module, model_with_everything, small_model
 
 MODEL = model_with_everything()
 
 
 @pytest.fixture(scope="module")
 def module():
-    return HostModule.of_model(MODEL, dt_s=0.01)
+    return core_module(MODEL, dt_s=0.01)
 
 
 @pytest.fixture(scope="module")
 def slow_module():
-    return HostModule.of_model(MODEL, dt_s=10.0)
+    return core_module(MODEL, dt_s=10.0)
 
 
 def test_tiny_currents_are_counted_and_slow_pairs_settle(module):
@@ -60,6 +59,16 @@ def test_null_pointers_and_wrong_ranges_change_nothing(module):
     assert lib.cell_init_soc(cell.state, 80.0, 25) == Status.RANGE
     assert lib.cell_set_ageing(cell.state, 0.0, 0.0, 1.0) == Status.RANGE
     assert cell.memory == before
+
+
+@pytest.mark.parametrize("byte", [b"\0", b"\xff"])
+def test_a_state_that_was_never_started_is_refused(module, byte):
+    cell = Cell(module)
+    cell.fill(cell.state, byte)
+    before, ageing = cell.memory, cell.lib.cell_set_ageing(cell.state, 1, 0, 1)
+    statuses = {ageing, cell.step(-1.0), cell.step_power(-1.0), cell.reserve([], -100.0)}
+    assert statuses == {Status.NOT_STARTED}
+    assert (cell.memory, cell.soc, cell.flags) == (before, 0.0, 2**32 - 1)
 
 
 def test_the_power_peak_is_found_and_not_passed(module):
@@ -120,12 +129,12 @@ def test_ageing_at_run_time_is_that_of_an_aged_model(slow_module):
     ageing = Ageing(1.5, -0.02, 0.8)
     cell = Cell(slow_module)
     assert cell.lib.cell_set_ageing(cell.state, *ageing) == Status.OK
-    aged = Cell(HostModule.of_model(replace(MODEL, ageing=ageing), dt_s=10.0))
+    aged = Cell(core_module(replace(MODEL, ageing=ageing), dt_s=10.0))
     assert cell.memory == aged.memory != Cell(slow_module).memory
 
 
 def test_a_flat_stretch_of_the_curve_gives_its_lowest_soc():
     curve = OpenCircuit(np.array([0, 0.2, 0.8, 1]), np.array([25.0]), np.c_[[2.8, 3.3, 3.3, 3.5]])
-    cell = Cell(HostModule.of_model(replace(small_model(), ocv=curve)))
+    cell = Cell(core_module(replace(small_model(), ocv=curve)))
     assert cell.lib.cell_init(cell.state, 3.3, 25.0) == Status.OK
     assert cell.soc == pytest.approx(0.2, abs=1e-4)

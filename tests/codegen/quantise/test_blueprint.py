@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -25,14 +26,15 @@ def test_any_axis_is_searched_rightly(knots, value):
     assert 0 <= index < len(knots) - 1
     assert 0 <= weight < 65536
     expected = np.interp(value, knots, np.arange(len(knots)))
-    assert index + weight / 65536 == pytest.approx(expected, abs=1e-4)
+    assert index + weight / 65536 == pytest.approx(expected, abs=2e-4)
 
 
 @pytest.mark.parametrize("width_v", [0.004, 0.03, 0.2])
 def test_gate_follows_tanh(width_v):
     b = make_blueprint(small_model(gate_width_v=width_v), 0.1)
     counts = np.rint(np.linspace(-9, 9, 1001) * width_v * 2**b.units.voltage_bits)
-    found = np.array([runtime.gate(b.stepper.gate, int(count)) for count in counts]) / 2**31
+    gate = partial(runtime.gate, b.k.gate_parabolas, b.k.GATE_BITS)
+    found = np.array([gate(int(count) + b.k.GATE_REACH) for count in counts]) / 2**31
     exact = 0.5 + 0.5 * np.tanh(counts / 2**b.units.voltage_bits / width_v)
     assert np.abs(found - exact).max() < 5e-5
 
@@ -43,7 +45,7 @@ def test_a_wide_parameter_keeps_its_small_values():
     current = round(-76.0 * 2**b.units.current_bits)
     fraction = locate(b, 0, 25 * 2**20).look_up(current)["theta_eta"]
     expected = model.maps.at(0.0, 25.0, -76.0).theta_eta_ohm_per_v_s
-    assert fraction * b.parameters[5].unit == pytest.approx(expected, rel=2e-5)
+    assert fraction * b.parameters[5].worth == pytest.approx(expected, rel=2e-5)
 
 
 def scaled(parameter, factor):

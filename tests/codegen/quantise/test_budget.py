@@ -12,6 +12,7 @@ from ldecm.reference.support.errors import InputError
 from tests.models import known_model
 
 
+@pytest.mark.slow
 def test_a_budget_is_met_better_than_by_even_thinning(tmp_path):
     model = known_model()
     made = generate(model, tmp_path, table_budget_bytes=8000)
