@@ -99,7 +99,7 @@ def link_image(
     compiler = cross_compiler(board.core)
     with tempfile.TemporaryDirectory() as scratch:
         script, linked = Path(scratch, "image.ld"), Path(scratch, "image.elf")
-        script.write_text(render("firmware/image.ld.j2", "cell", context), encoding="utf-8")
+        script.write_text(render("firmware/image.ld.j2", context), encoding="utf-8")
         options = [*_FLAGS, *_macros(board), "-T", str(script), "-Wl,-e,ldecm_reset"]
         for folder in (Path(each).resolve() for each in (*include_dirs, _STARTUP)):
             options += ["-iquote", str(folder), f"-ffile-prefix-map={folder}=."]
