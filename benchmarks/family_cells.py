@@ -8,7 +8,7 @@ import numpy as np
 
 from ldecm.reference.lab.cycler import cycle_flights, cycle_schedule
 from ldecm.reference.lab.flight_plans import HOVER_SHARE_OF_MAX_RATE, plan_flights
-from ldecm.reference.lab.paper_campaign import campaign_tests, default_temperatures_c
+from ldecm.reference.lab.paper_campaign import PULSE, campaign_tests, default_temperatures_c
 from ldecm.reference.lab.physics import Physics, SimulatedCell
 from ldecm.reference.lab.schedule import CellTest, Ratings, Schedule, Step
 
@@ -33,8 +33,9 @@ HALVES = {
         ("Marquis2019", 3.1, 4.1, 0.85, 0.55),
     ),
 }
-# Interrupts take nine tenths of a pulse's time to simulate, so only one pulse in three keeps them.
-_INTERRUPTED_ONE_IN = 3
+# Interrupts take nine tenths of a pulse's time to simulate, so only one pulse in five keeps them.
+_INTERRUPTED_ONE_IN = 5
+_MESH_POINTS = 10
 
 
 class Member(NamedTuple):
@@ -55,7 +56,7 @@ def members(half: str, seed: int = 0) -> list[Member]:
         thickness, particle = (typical * draw.uniform(0.9, 1.1, 2)).round(2).tolist()
         capacity_ah = round(draw.uniform(3.0, 60.0))
         cooling_w_per_k = round(capacity_ah * draw.uniform(0.08, 0.3), 2)
-        physics = Physics(parameter_set, "DFN", thickness, cooling_w_per_k, particle)
+        physics = Physics(parameter_set, "DFN", thickness, cooling_w_per_k, particle, _MESH_POINTS)
         ratings = Ratings(capacity_ah, v_min_v, v_max_v, 65.0)
         name = f"{half}-{number}-{parameter_set}"
         cells.append(Member(name, physics, ratings, float(delivered), int(draw.integers(10**6))))
@@ -74,6 +75,16 @@ def highest_rate(cell: Member) -> float:
     return rate
 
 
+def _is_kept(test: CellTest, tests: list[CellTest]) -> bool:
+    """Of the pulses, the black squares of the grid of temperature, SOC and rate."""
+    if test.kind != PULSE:
+        return True
+    places = [
+        (t.temperature_c, t.soc, t.steps[1].setpoint) for t in (test, *tests) if t.kind == PULSE
+    ]
+    return not sum(sorted(set(axis)).index(axis[0]) for axis in zip(*places, strict=True)) % 2
+
+
 def simulate(cell: Member, folder: Path, workers: int | None = None) -> None:
     """Writes `campaign` and `flights`. A second run skips what is done."""
     ratings, rate = cell.ratings, highest_rate(cell)
@@ -85,8 +96,8 @@ def simulate(cell: Member, folder: Path, workers: int | None = None) -> None:
         return test._replace(steps=tuple(step._replace(interrupt_a=None) for step in test.steps))
 
     tests = campaign_tests(ratings, default_temperatures_c(ratings), rate)
-    schedule = Schedule(ratings, tuple(map(thinned, tests)))
-    cycle_schedule(schedule, folder / "campaign", cell.physics, workers)
+    kept = tuple(test for test in map(thinned, tests) if _is_kept(test, tests))
+    cycle_schedule(Schedule(ratings, kept), folder / "campaign", cell.physics, workers)
     hover_w = ratings.power_w(HOVER_SHARE_OF_MAX_RATE * rate)
     flights = plan_flights(ratings, hover_w, (20.0, 45.0), FLIGHTS, cell.seed)
     cycle_flights(flights, ratings, folder / "flights", cell.physics, workers)

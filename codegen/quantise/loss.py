@@ -62,7 +62,7 @@ class Probes:
         for warmth, share, plan in product(_WARMTHS, (0.35, 0.55, 0.8), ([], flight)):
             air_c, power_w = loads.temperature_c(warmth), loads.power_w(share)
             found = predict_reserve(
-                model, State(0.95), plan, power_w, air_c, air_c, _RESERVE_STEP_S
+                model, State(0.95), plan, power_w, air_c, air_c, _RESERVE_STEP_S, with_bounds=False
             )
             reserves_s.append(found.reserve_s)
         return np.array(reserves_s)

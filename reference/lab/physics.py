@@ -42,6 +42,8 @@ class Physics:
     cooling_w_per_k: float | None = None
     # Multiplies the radius of both electrodes' particles.
     particle_scale: float = 1.0
+    # Across each electrode and the separator. Fewer are quicker.
+    mesh_points: int = 20
 
     def __post_init__(self) -> None:
         if self.model not in MODELS:
@@ -180,7 +182,8 @@ class SimulatedCell:
             values[name] = given("chamber")
         for name in _ELECTRODES:
             values[f"Initial concentration in {name} electrode [mol.m-3]"] = given(name)
-        simulation = pybamm.Simulation(model, parameter_values=values)
+        mesh = model.default_var_pts | dict.fromkeys(("x_n", "x_s", "x_p"), physics.mesh_points)
+        simulation = pybamm.Simulation(model, parameter_values=values, var_pts=mesh)
         simulation.build()
         self._solvers = []
         for rtol, atol, first_step_s in SOLVER_SETTINGS:

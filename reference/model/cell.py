@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ldecm.reference.model.arithmetic import Value
+from ldecm.reference.model.bound import Bound
 from ldecm.reference.model.coverage import Coverage
 from ldecm.reference.model.description import (
     STATES,
@@ -110,6 +111,7 @@ class CellModel:
     charge_limit_v: float | None = None
     core: Core | None = None
     hysteresis: Hysteresis | None = None
+    bound: Bound | None = None
 
     def __post_init__(self) -> None:
         """A new margin is sealed to this model; one that was copied into a changed model goes."""

@@ -30,6 +30,10 @@ class ParameterMap(Protocol):
     def form(self) -> str: ...
 
     @property
+    def axes(self) -> Axes:
+        """A table's knots, or the ends of a form's range."""
+
+    @property
     def has_depletion(self) -> bool: ...
 
     def at(self, soc: ArrayLike, temperature_c: ArrayLike, current_a: ArrayLike) -> Parameters:

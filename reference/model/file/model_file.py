@@ -14,6 +14,7 @@ from ldecm.reference.model.cell import CellModel, FittedLog, Limits, Margin, Noi
 from ldecm.reference.model.coverage import COORDINATES, PAIRS, Coverage
 from ldecm.reference.model.description import Ageing, Core, Depletion
 from ldecm.reference.model.file import maps_file
+from ldecm.reference.model.file.bound_file import bound_from_json
 from ldecm.reference.model.file.json_fields import Fields
 from ldecm.reference.model.thermal import Thermal
 from ldecm.reference.support.errors import InputError
@@ -26,6 +27,7 @@ FORMAT_VERSION = 2
 _SECTIONS: dict[str, Callable[[Fields], Any]] = {
     "core": lambda fields: fields.as_record(Core),
     "hysteresis": maps_file.hysteresis_from_json,
+    "bound": bound_from_json,
 }
 
 

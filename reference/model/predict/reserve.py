@@ -1,20 +1,23 @@
 """One cell's reserve: for how long a power can be held after a plan, until the first limit."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ldecm.reference.model import stepper
 from ldecm.reference.model.arithmetic import Value
+from ldecm.reference.model.bound import Source
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import State
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
+from ldecm.reference.model.predict.bounding import LOWER, UPPER, Side, bounding_cell, bounding_start
 from ldecm.reference.model.predict.flight import Flown, Limit, Moment, fly
 
 # The time constant with which a planned charge comes up to full.
 _TOP_UP_S = 30.0
+_BOUND_STEP_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class Reserve:
     limit_time_s: float
     # How the prediction left the model's data; empty if it did not.
     outside_data: tuple[str, ...]
+    # One-sided 95% bounds on the true reserve; None for a model that has none.
+    lower_s: float | None = None
+    upper_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ def accepted_current_a(model: CellModel, asked: stepper.Operating) -> Value:
     V1 is taken as settled, so that the taper is as slow as V2 and long steps can follow it.
     """
     x, p = asked.state, asked.parameters
-    below_v = model.ocv.voltage_v.max() - model.open_circuit_v(x, asked.temperature_c) - x.v2_v
+    below_v = model.v_max_v - model.open_circuit_v(x, asked.temperature_c) - x.v2_v
     to_full_a = (1.0 - x.soc) * SECONDS_PER_HOUR * model.aged_capacity_ah / _TOP_UP_S
     tapered_a = np.minimum(below_v / (p.r0_ohm + p.r1_ohm + x.r_ld_ohm), to_full_a)
     return np.clip(tapered_a, 0.0, asked.current_a)
@@ -113,10 +119,35 @@ def predict_reserve(
     temperature_c: float,
     ambient_c: float,
     step_s: float = 1.0,
+    with_bounds: bool = True,
 ) -> Reserve:
     """`plan` holds (duration_s, power_w). The reserve is a discharge, whatever its sign."""
-    flown = fly_cell(model, start, plan, power_w, temperature_c, ambient_c, step_s)
-    return reserve_of(model, flown, describe_outside(model, (moment for _, moment in flown.path)))
+    flight = list(plan), power_w, temperature_c, ambient_c
+    flown = fly_cell(model, start, *flight, step_s)
+    best = reserve_of(model, flown, describe_outside(model, (moment for _, moment in flown.path)))
+    if not (with_bounds and model.bound):
+        return best
+    return bounded(best, lambda side: fly_bounding_cell(model, side, start, *flight).reserve_s)
+
+
+def fly_bounding_cell(
+    model: CellModel,
+    side: Side,
+    start: State,
+    plan: Iterable[tuple[float, float]],
+    power_w: float,
+    temperature_c: float,
+    ambient_c: float,
+    only: Source | None = None,
+) -> Flown[stepper.Operating]:
+    cell, start = bounding_cell(model, side, only), bounding_start(model, start, side, only)
+    return fly_cell(cell, start, plan, power_w, temperature_c, ambient_c, _BOUND_STEP_S)
+
+
+def bounded(best: Reserve, reserve_s: Callable[[Side], float]) -> Reserve:
+    """With the reserves of the two bounding cells. A worse cell is warmer, and may last longer."""
+    ends_s = best.reserve_s, reserve_s(LOWER), reserve_s(UPPER)
+    return replace(best, lower_s=min(ends_s[:2]), upper_s=max(ends_s[::2]))
 
 
 def reserve_of(model: CellModel, flown: Flown[Moment], outside_data: tuple[str, ...]) -> Reserve:

@@ -1,0 +1,1 @@
+"""How unsure a fitted model is. Start at `estimate.py`."""
