@@ -18,8 +18,8 @@ _FILES = {
     "mat": {"cell.mat": "MATLAB 5.0 MAT-file, written by ldecm"},
     "casadi": {"cell_step.casadi": "jhpnnagiie"},
     "pybamm": {"cell_pybamm.py": ".*written by `ldecm export`"},
+    "fmu": {"cell.fmu": "(?s)PK.*written-by-ldecm"},
 }
-_FORMATS = tuple(_FILES)
 
 
 @click.command()
@@ -29,16 +29,19 @@ _FORMATS = tuple(_FILES)
     "--format",
     "formats",
     multiple=True,
-    default=_FORMATS,
-    type=click.Choice(_FORMATS, case_sensitive=False),
-    help="May be given more than once. The default is all.",
+    default=[name for name in _FILES if name != "fmu"],
+    type=click.Choice(list(_FILES), case_sensitive=False),
+    help="May be given more than once. The default is all but fmu.",
+)
+@click.option(
+    "--dt", "dt_s", default=0.1, show_default=True, metavar="S", help="The step of the FMU."
 )
 @force_option
 @json_option
 def command(
-    model_path: str, output: str, formats: tuple[str, ...], force: bool, as_json: bool
+    model_path: str, output: str, formats: tuple[str, ...], dt_s: float, force: bool, as_json: bool
 ) -> None:
-    """Write a model for other tools: CSV, MATLAB, CasADi and PyBaMM."""
+    """Write a model for other tools: CSV, MATLAB, CasADi, PyBaMM and FMI."""
     from ldecm.codegen.export import export_model
     from ldecm.reference.model.file.model_file import load_model
 
@@ -49,7 +52,7 @@ def command(
         if name.endswith(".csv") and not is_export:
             kind = Kind(kind.name, lambda _: False)
         check_output(Path(output, name), kind, force)
-    files, notes = export_model(load_model(model_path), output, formats)
+    files, notes = export_model(load_model(model_path), output, formats, dt_s)
     print_notes(notes)
     if as_json:
         print_json({"files": [str(file) for file in files], "notes": notes})

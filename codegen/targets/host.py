@@ -59,7 +59,7 @@ class HostModule:
 
     def __init__(self, record: Record) -> None:
         self.ffi = cffi.FFI()
-        self.ffi.cdef(_declarations(record) + _RESERVES)
+        self.ffi.cdef(declarations(record) + _RESERVES)
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             driver = Path(scratch, "ldecm_reserves.c")
             driver.write_text(record.render("driver/reserves.c.j2"), encoding="utf-8")
@@ -138,7 +138,7 @@ def _build_library(record: Record, driver: Path, compiler: Compiler, flags: Sequ
     return library
 
 
-def _declarations(record: Record) -> str:
+def declarations(record: Record) -> str:
     """The header as cffi reads it, which is without the preprocessor."""
     text = runtime_files()["ldecm_integrator_types.h"]
     text += record.render("module/private.h.j2") + record.render("module/header.h.j2")
