@@ -3,7 +3,7 @@ BIN := .venv/bin
 # A file's tests share their fixtures, so each file stays with one worker.
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-slow test-versions lint types proof
+.PHONY: demo test test-slow test-versions lint types proof renode
 
 demo: .venv/.core
 	$(BIN)/ldecm demo -o demo
@@ -47,6 +47,12 @@ proof: .venv/.dev
 		$(SUDO) env DEBIAN_FRONTEND=noninteractive \
 		apt-get install -y -qq --no-install-recommends $(PROOF_PACKAGES); }
 	$(PYTEST) -m proof
+
+# Outside CI, as Renode takes 1 GB. It needs micromamba.
+RENODE ?= $(CURDIR)/build/renode
+renode: .venv/.dev
+	test -d $(RENODE) || micromamba create --yes --quiet --prefix $(RENODE) -c conda-forge renode-cli
+	micromamba run --prefix $(RENODE) $(BIN)/pytest -q tests/codegen/firmware/on_renode.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

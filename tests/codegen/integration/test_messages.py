@@ -46,7 +46,7 @@ def c(tmp_path_factory):
     sources = [*record.sources, folder / "messages/cell_messages.c"]
     run("cc", *STRICT, "-shared", "-fPIC", *sources, "-o", folder / "m.so")
     header = (folder / "messages/cell_messages.h").read_text()
-    header = re.sub(r"(?s)#ifdef __cplusplus.*?#endif|\n#[^\n]*", "", header)
+    header = re.sub(r"(?s)#ifdef __cplusplus.*?#endif|\n#(?!ifdef)[^\n]*", "", header)
     ffi.cdef(declarations(record) + re.sub(r"\[CELL_\w+\]", "[]", header))
     dbc = cantools.database.load_file(folder / "messages/cell.dbc", strict=True)
     return SimpleNamespace(ffi=ffi, lib=ffi.dlopen(str(folder / "m.so")), dbc=dbc, folder=folder)
