@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ldecm.codegen.emit.integration import integration_files
 from ldecm.codegen.emit.names import check_name
 from ldecm.codegen.emit.parts import PARTS, parts_without
 from ldecm.codegen.emit.record import MODEL_FILE, Record, generated_files
@@ -78,7 +79,7 @@ def generate(
             thinned, (loss_mv, loss_s, _) = fit_budget(record.blueprint, table_budget_bytes)
             record = replace(record, model=thinned)
     files = module_files(record)
-    files |= {
+    files |= integration_files(record) | {
         "CMakeLists.txt": record.render("folder/CMakeLists.txt.j2"),
         "README.md": record.render("folder/README.md.j2", loss_mv=loss_mv, loss_s=loss_s),
         "example/main.c": record.render("folder/example.c.j2"),

@@ -5,8 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ldecm.codegen.export.casadi_function import casadi_files
+from ldecm.codegen.export.fmu import fmu_files
 from ldecm.codegen.export.pybamm_model import pybamm_files
 from ldecm.codegen.export.tables import csv_files, mat_files, plain_tables
+from ldecm.codegen.quantise.blueprint import DEFAULT_DT_S
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing
 from ldecm.reference.model.file.model_file import as_model
@@ -23,20 +25,28 @@ _WRITERS: dict[str, Callable[[CellModel, Tables], Mapping[str, str | bytes]]] = 
 
 
 def export_model(
-    model: CellModel | StrPath, folder: StrPath, formats: Iterable[str] = tuple(_WRITERS)
+    model: CellModel | StrPath,
+    folder: StrPath,
+    formats: Iterable[str] = tuple(_WRITERS),
+    dt_s: float = DEFAULT_DT_S,
 ) -> tuple[list[Path], list[str]]:
-    """Writes any of csv, mat, casadi and pybamm. Gives the files and notes."""
+    """Writes any of csv, mat, casadi, pybamm and fmu (with steps of `dt_s`): files and notes."""
     model = as_model(model)
     tables = plain_tables(model)
     plain = replace(model, capacity_ah=model.aged_capacity_ah, maps=tables, ageing=Ageing())
     files: dict[str, str | bytes] = {}
+    formats, notes = list(formats), []
     for name in formats:
-        if name not in _WRITERS:
-            raise InputError(f"cannot export as {name!r}; the formats are {', '.join(_WRITERS)}")
-        files.update(_WRITERS[name](plain, tables))
+        if name == "fmu":
+            unit, notes = fmu_files(model, dt_s)
+            files.update(unit)
+        elif name in _WRITERS:
+            files.update(_WRITERS[name](plain, tables))
+        else:
+            known = ", ".join([*_WRITERS, "fmu"])
+            raise InputError(f"cannot export as {name!r}; the formats are {known}")
     write_folder(folder, files)
-    notes = []
-    if not isinstance(model.maps, Tables):
+    if not isinstance(model.maps, Tables) and formats != ["fmu"]:
         grid = " x ".join(str(len(axis)) for axis in tables.axes)
         notes.append(f"the {model.maps.form} form is exported as tables, sampled at {grid} points")
     if model.ageing != Ageing():

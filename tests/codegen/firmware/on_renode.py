@@ -20,7 +20,9 @@ def test_the_image_boots_and_passes(ldecm, full_module, tmp_path, name):
     built = ldecm("build", full_module, "--board", name, "-o", tmp_path, "--json")
     elf, binary, _ = map(Path, json.loads(built.stdout)["files"])
     symbols = read_elf(elf.read_bytes()).get_section_by_name(".symtab")
-    result = symbols.get_symbol_by_name("ldecm_result")[0]["st_value"]
+    result, end = (
+        symbols.get_symbol_by_name(f"ldecm_{n}")[0]["st_value"] for n in ("result", "exit")
+    )
     board = find_board(name)
     for chip in Path(os.environ["CONDA_PREFIX"], "share/renode-cli/platforms/cpus").glob("stm32*"):
         # ApplySVD would download the registers' names.
@@ -32,7 +34,8 @@ def test_the_image_boots_and_passes(ldecm, full_module, tmp_path, name):
     (tmp_path / "run.resc").write_text(
         f"mach create\nmachine LoadPlatformDescription @{tmp_path}/board.repl\n"
         f"sysbus LoadBinary @{binary} {board.flash.start}\n"
-        f'cpu VectorTableOffset {board.flash.start}\nemulation RunFor "20"\n'
+        f"cpu VectorTableOffset {board.flash.start}\n"
+        f'cpu AddHook {end & ~1} "self.IsHalted = True"\nemulation RunFor "5"\n'
         f"sysbus ReadDoubleWord {result}\nquit\n"
     )
     said = run("renode", "--console", "--disable-gui", "--plain", tmp_path / "run.resc", input="")

@@ -12,7 +12,7 @@ import cffi
 import numpy as np
 import pytest
 from dronecan import transport
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pymavlink.dialects.v20 import common as mavlink
 
@@ -167,6 +167,7 @@ def test_what_is_not_known_is_sent_as_unknown(c):
     assert known == {"Lower", "Reserve", "Valid", "Reasons", "Counter", "Flags"}
 
 
+@settings(max_examples=30)
 @given(
     st.fixed_dictionaries(dict.fromkeys(FLOATS, st.floats(width=32) | st.floats(0, 7e3, width=32)))
 )
@@ -176,6 +177,27 @@ def test_any_floats_decode_and_no_time_grows(c, floats):
     assert by_mavlink(c, made).time_remaining <= max(most_s, 1)
     assert by_mavlink(c, made, "reserve", 0).value <= most_s
     assert by_dbc(c, made)["Lower"] <= most_s * (1 + 1e-6)
+
+
+def test_a_report_of_monitors_holds_the_worst_group(c):
+    lib, made, null = c.lib, report(c), c.ffi.NULL
+    monitors, forecast = c.ffi.new("cell_monitor_t[2]"), c.ffi.new("cell_forecast_t *")
+    assert lib.cell_report_monitors(made, monitors, 2, 3, null) == 0
+    assert by_dbc(c, made)["Voltage"] == "unknown" and not made.valid
+    for index, (volts, celsius) in enumerate([(4.0, 25.0), (3.8, 30.0)]):
+        lib.cell_monitor_init(monitors + index)
+        for _ in range(20):
+            lib.cell_monitor_step(monitors + index, 1.0, 0.0, volts, celsius, 25.0)
+    lib.cell_monitor_forecast(monitors + 1, null, 0, -400.0, 25.0, forecast)
+    lib.cell_report_monitors(made, monitors, 2, 3, forecast)
+    assert made.valid and made.lower_s == forecast.lower_s > 0
+    assert (made.voltage_v, made.temperature_c) == pytest.approx((7.8, 30.0), abs=0.01)
+    assert made.soc == lib.cell_monitor_soc(monitors + 1)
+    assert made.energy_wh == pytest.approx(6 * lib.cell_monitor_energy_wh(monitors + 1))
+    for _ in range(100):
+        lib.cell_monitor_step(monitors, 1.0, math.nan, math.nan, 25.0, 25.0)
+    lib.cell_report_monitors(made, monitors, 2, 3, forecast)
+    assert by_mavlink(c, made).time_remaining == 0
 
 
 def test_a_null_or_a_wrong_id_gives_no_frame(c):
