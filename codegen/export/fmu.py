@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ldecm.codegen.emit.generator import module_files
-from ldecm.codegen.emit.record import OPTIONAL_PARTS, Record, parts_without
+from ldecm.codegen.emit.parts import OPTIONAL_PARTS, parts_without
+from ldecm.codegen.emit.record import Record
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import write_folder

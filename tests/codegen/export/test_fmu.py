@@ -6,7 +6,7 @@ from fmpy import simulate_fmu
 from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
-from ldecm.codegen.emit.record import OPTIONAL_PARTS
+from ldecm.codegen.emit.parts import OPTIONAL_PARTS
 from ldecm.codegen.export import export_model
 from ldecm.codegen.targets.host import HostModule
 from ldecm.reference.model.file.model_file import save_model

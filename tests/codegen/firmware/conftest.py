@@ -3,7 +3,7 @@ import subprocess
 import pytest
 
 from ldecm.codegen.emit.generator import generate
-from ldecm.codegen.emit.record import OPTIONAL_PARTS
+from ldecm.codegen.emit.parts import OPTIONAL_PARTS
 from tests.models import known_model
 
 

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from ldecm.codegen.emit.generator import generate
-from ldecm.codegen.emit.record import OPTIONAL_PARTS
+from ldecm.codegen.emit.parts import OPTIONAL_PARTS
 from ldecm.codegen.targets.cores import CORES, cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.verification.verifier import Script, verify
