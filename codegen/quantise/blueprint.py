@@ -20,7 +20,7 @@ from ldecm.codegen.quantise.maps import (
 )
 from ldecm.codegen.quantise.power_limit import fix_power_limit
 from ldecm.codegen.quantise.reserve import fix_reserve
-from ldecm.codegen.quantise.states import Field, parameter_fields, state_fields
+from ldecm.codegen.quantise.states import Field, fix_states, parameter_fields
 from ldecm.codegen.quantise.stepper import fix_stepper
 from ldecm.codegen.quantise.units import (
     Constants,
@@ -57,6 +57,7 @@ class Blueprint:
     ocv: FixedOpenCircuit
     maps: FixedTables | FixedForm
     heat_axis: Axis | None
+    gap_axis: Axis | None
     # A template names its own with `defines`.
     sections: dict[str, Section]
     filter: Filter
@@ -95,14 +96,17 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
     parts = int(step_parts(dt_s))
     least, most = parameter_bounds(model)
     units = choose_units(model, least, most, dt_s / parts)
-    states, parameters = state_fields(model, units), parameter_fields(model, most)
+    states, optional, gap_axis = fix_states(model, units, dt_s / parts)
+    parameters = parameter_fields(model, most)
     maps: FixedTables | FixedForm
     if isinstance(model.maps, Tables):
         maps = fix_tables(model, model.maps, parameters, units)
     else:
         assert isinstance(model.maps, Form)
         maps = fix_form(model.maps, parameters, units)
-    ocv = fix_open_circuit(model.ocv, maps.axes[1] if maps.form == "table" else None, units)
+    ocv = fix_open_circuit(
+        model.ocv, maps.axes[1] if maps.form == "table" and not model.core else None, units
+    )
     heat_axis = Axis("heat_soc", model.thermal.soc, units.soc_bits) if model.thermal else None
     formats: Constants = {
         f"{name.upper()}_BITS": (Unsigned(getattr(units, f"{name}_bits")), "")
@@ -118,6 +122,7 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         "formats": Section(formats, []),
         "maps": maps.section,
         "ocv": ocv.section,
+        "optional_states": optional,
         "stepper": fix_stepper(model, least, most, units, dt_s / parts),
         "flags": fix_flags(model, maps.axes, units),
         "reserve": fix_reserve(model, states, heat_axis),
@@ -136,6 +141,7 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         ocv,
         maps,
         heat_axis,
+        gap_axis,
         sections,
         filter=Filter.of(states),
     )

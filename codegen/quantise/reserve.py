@@ -12,6 +12,7 @@ STEPS_PER_PHASE = 4096
 # What one step may get wrong where errors fade, as they do in most of a plan. A flight sets those
 # of SOC and R_LD as it goes: the first is worth seconds of its reserve power.
 _ERRORS = {"temperature": 0.03, "soc": 3e-7, "v1": 6e-4, "v2": 6e-4, "r_ld": 1.0}
+_ERRORS |= {"core_rise": 0.05, "hysteresis": 0.01}
 _SOC_ERROR_S = 0.05
 # Of R_LD: a share of itself, and a voltage in a hover that depends on whether it can grow.
 _R_LD_ERROR_SHARE = 3e-3
@@ -26,7 +27,7 @@ def fix_reserve(model: CellModel, states: list[Field], heat_axis: Axis | None) -
     constants: Constants = {
         "SOC_PER_A_S": (soc_per_a_s, ""),
         "SOC_ERROR_PER_W": (_SOC_ERROR_S * soc_per_a_s / top_v, f"{_SOC_ERROR_S} s of the reserve"),
-        "TAPER_V": (top_v, "V that a planned charge stays under"),
+        "TAPER_V": (model.v_max_v, "V that a planned charge stays under"),
     }
     for name, unit in [("temperature", "K"), *((state.name, state.unit) for state in states)]:
         constants[f"{name.upper()}_ERROR"] = (

@@ -11,9 +11,11 @@ from ldecm.codegen.twin.integrator import NO_SOLUTION, Integrator, Variables, Ve
 from ldecm.codegen.twin.lookup import locate, open_circuit
 from ldecm.codegen.twin.runtime import ONE, ZERO, F, greater, lesser, to_fixed, to_float, truncated
 from ldecm.codegen.twin.stepper import Refusal, State, Status, check
+from ldecm.reference.model.description import STATES
 
 _HORIZON_S = F(1e9)
 _FILLING_S = F(30.0)
+_HELD = {"core_rise": (0.0, STATES["core_rise_k"].most), "hysteresis": (-1.0, 0.0)}
 
 Phase = tuple[F, F]
 
@@ -102,8 +104,14 @@ class Flight:
             to_fixed(x["soc"], k.SOC_BITS),
             to_fixed(x["temperature"], k.TEMPERATURE_BITS),
         )
-        eta_v, place = -(x["v1"] + x["v2"]), locate(b, soc, temperature)
+        held = {
+            n: lesser(greater(x[n], F(low)), F(high)) for n, (low, high) in _HELD.items() if n in x
+        }
+        core_c = x["temperature"] + held["core_rise"] if "core_rise" in x else x["temperature"]
+        eta_v, place = -(x["v1"] + x["v2"]), locate(b, soc, to_fixed(core_c, k.TEMPERATURE_BITS))
         source_v = to_float(open_circuit(b, soc, temperature), k.OCV_BITS) - eta_v
+        if "hysteresis" in x:
+            source_v += to_float(stepper.gap(b, soc), 28) * held["hysteresis"]
         r_ld_ohm = lesser(greater(x["r_ld"], ZERO), k.R_LD_MAX_OHM) if b.depletes else ZERO
         circuit = (source_v, factor, r_ld_ohm, self._voltage_v)
         current_a, self._voltage_v = stepper.solve(b, place, self._power_w, *circuit)
@@ -120,6 +128,13 @@ class Flight:
         for n in "12":
             self._lag(f"v{n}", current_a * factor * p[f"r{n}"], ONE / p[f"tau{n}"])
         growth_per_s = self._deplete(p, r_ld_ohm, eta_v) if b.depletes else ZERO
+        for name, value in held.items():
+            y.trial[self._index[name]] = value
+        if "core_rise" in x:
+            loss_w = greater(current_a * (self._voltage_v - source_v - eta_v), ZERO)
+            self._lag("core_rise", k.CORE_K_PER_W * loss_w, k.CORE_PER_S)
+        if "hysteresis" in x:
+            y.trial_rate[self._index["hysteresis"]] = k.HYSTERESIS_RATE * y.trial_rate[1]
         if b.heat_axis:
             index, weight = runtime.position_on(b.heat_axis, soc)
             slow_share, slow_slope, reversible_v, reversible_slope = k.heat_table[4 * index :][:4]

@@ -167,9 +167,14 @@ def step(
     )
     for _ in range(b.step_parts):
         soc, current_a = state.whole("soc"), load
-        place = locate(b, soc, state.temperature)
-        source = open_circuit(b, soc, state.temperature) >> (k.OCV_BITS - k.VOLTAGE_BITS)
-        source += state.whole("v1") + state.whole("v2")
+        place = locate(
+            b, soc, state.temperature + state.whole("core_rise") * getattr(k, "CORE_LIFT", 0)
+        )
+        ocv = open_circuit(b, soc, state.temperature)
+        if b.gap_axis:
+            branch = scaled(state.whole("hysteresis") * k.HYSTERESIS_LIFT, k.HYSTERESIS_GAIN)
+            ocv += scaled(gap(b, soc), branch)
+        source = (ocv >> (k.OCV_BITS - k.VOLTAGE_BITS)) + state.whole("v1") + state.whole("v2")
         if is_power:
             source_v, guess_v = (to_float(v, k.VOLTAGE_BITS) for v in (source, state.voltage))
             r_ld_ohm = F(state.whole("r_ld")) * k.R_LD_OHM
@@ -182,6 +187,12 @@ def step(
     return state, to_float(voltages[0], k.VOLTAGE_BITS), currents_a[0]
 
 
+def gap(b: Blueprint, soc: int) -> int:
+    assert b.gap_axis
+    index, weight = runtime.position_on(b.gap_axis, soc)
+    return runtime.between(b.k.gap_table[index], b.k.gap_table[index + 1], weight)
+
+
 def _advance(b: Blueprint, state: State, p: Fractions, source: int) -> None:
     k, sums, current, (resistance, shift_v, capacity) = b.k, state.sums, state.current, state.ageing
 
@@ -189,6 +200,14 @@ def _advance(b: Blueprint, state: State, p: Fractions, source: int) -> None:
         return scaled(p[name], int(getattr(k, f"{name.upper()}_SCALE") * resistance))
 
     state.voltage = source + scaled(current, state.whole("r_ld") + aged("r0"))
+    charge = current * int(k.CHARGE_SCALE / capacity)
+    if "core_rise" in sums:
+        drop = state.voltage - source + state.whole("v1") + state.whole("v2")
+        loss = scaled(current, clamp(drop, -k.DROP_REACH, k.DROP_REACH - 1) * k.DROP_LIFT)
+        change = max(loss, 0) * k.CORE_GAIN - 2 * state.whole("core_rise") * k.CORE_CLOSING
+        sums["core_rise"] = min(sums["core_rise"] + change, k.CORE_MAX << 32)
+    if "hysteresis" in sums:
+        sums["hysteresis"] = clamp(sums["hysteresis"] + charge, -k.HYSTERESIS_SPAN << 32, 0)
     twice_mean = 0
     for n in "12":
         names = ("STEP", "HALF_STEP", "DROP", "LIFT", "TERMS")
@@ -207,6 +226,5 @@ def _advance(b: Blueprint, state: State, p: Fractions, source: int) -> None:
         euler = sums["r_ld"] + scaled(sigma, aged("theta_eta")) * forcing + z * 8 * start
         r_ld = euler + 4 * ((euler >> 32) - start) * runtime.extra_growth(z, k.GROWTH_TERMS)
         sums["r_ld"] = clamp(r_ld, 0, k.R_LD_MAX << 32)
-    soc = sums["soc"] + current * int(k.CHARGE_SCALE / capacity)
-    if -(2**30) <= soc >> 32 < 2**30:
-        sums["soc"] = soc
+    if -(2**30) <= sums["soc"] + charge >> 32 < 2**30:
+        sums["soc"] += charge

@@ -54,8 +54,11 @@ def flight_trial(b: Blueprint, flight: Flight) -> Trial:
     def errors(answers: Words) -> Errors:
         model = replace(b.model, ageing=flight.ageing or b.model.ageing)
         conditions = (flight.power_w, flight.temperature_c, flight.ambient_c)
-        expected = predict_reserve(model, State(single(flight.soc)), flight.plan, *conditions)
-        times_s = (expected.reserve_s, expected.conservative_s or 0.0, expected.limit_time_s)
+        expected = predict_reserve(
+            model, State(single(flight.soc)), flight.plan, *conditions, with_bounds=False
+        )
+        margin_s = b.model.margin.conservative_s(expected.reserve_s) if b.model.margin else 0.0
+        times_s = (expected.reserve_s, margin_s, expected.limit_time_s)
         yield RESERVE, worst(floats(answers[-1, 1:4]) - np.array(times_s))
 
     return Trial(flight.name, flight.calls(), errors)

@@ -11,19 +11,20 @@ from ldecm.codegen.emit.record import load_record
 from ldecm.codegen.targets.host import HostModule
 from ldecm.reference.model.cell import Limits, Margin
 from ldecm.reference.model.maps import Tables
-from tests.models import known_model
+from tests.models import known_model, six_state_model
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wdouble-promotion"]
 STRICT += ["-Wshadow", "-Wcast-align", "-Wstrict-prototypes", "-Werror"]
+_SMALL = {"soc_knots": 6, "temperatures_c": (10, 25, 45)}
 
 
 def small_model(**options):
-    return known_model(**{"soc_knots": 6, "temperatures_c": (10, 25, 45), **options})
+    return known_model(**_SMALL | options)
 
 
 def model_with_everything():
     """Small, but it takes every optional branch of the templates."""
-    model = small_model(rates=(-8, -5.137, -2, -0.1, 1.01), roughness=0.1)
+    model = six_state_model(**_SMALL, rates=(-8, -5.137, -2, -0.1, 1.01), roughness=0.1)
     values = model.maps.values.copy()
     values[-1, -1, -1, 0] *= 30.0
     values[..., 3] /= 3.0
