@@ -50,6 +50,10 @@ _LOG_FLAGS = {
     "drop_bad_rows": _flag("drop-bad-rows", bool, "Leave out rows that are damaged or misplaced."),
     "skip_damaged": _flag("skip-damaged", bool, "Go on without logs that cannot be read."),
 }
+_PACK_FLAGS = {
+    "series": _flag("series", int, "The logs are a pack's, with N cells in series.", "N"),
+    "parallel": _flag("parallel", int, "The logs are a pack's, with M cells in parallel.", "M"),
+}
 
 
 def _with_flags(function: _Command, flags: dict[str, _Flag]) -> _Command:
@@ -62,7 +66,13 @@ def _with_flags(function: _Command, flags: dict[str, _Flag]) -> _Command:
         given = {
             k: value for k, value in values.items() if value is not None and value is not False
         }
-        function(*arguments, read_options=load_options(path, given), **keywords)
+        options = load_options(path, given)
+        tables = (vars(options), *options.files.values())
+        if "series" not in flags and any(t.get(key, 1) != 1 for t in tables for key in _PACK_FLAGS):
+            raise click.UsageError(
+                f"{path}: for this command, give --series and --parallel as flags"
+            )
+        function(*arguments, read_options=options, **keywords)
 
     command: _Command = with_read_options
     for field, (flag, settings) in reversed(flags.items()):
@@ -72,7 +82,13 @@ def _with_flags(function: _Command, flags: dict[str, _Flag]) -> _Command:
 
 def log_options(function: _Command) -> _Command:
     """Adds the flags for logs and profiles, and passes them on as `read_options`."""
-    return _with_flags(function, _common_flags("current=Amps", "current=mA") | _LOG_FLAGS)
+    flags = _common_flags("current=Amps", "current=10mA") | _LOG_FLAGS
+    return _with_flags(function, _PACK_FLAGS | flags)
+
+
+def log_options_without_pack(function: _Command) -> _Command:
+    """For a command that has its own --series and --parallel, and reads a pack as it is."""
+    return _with_flags(function, _common_flags("current=Amps", "current=10mA") | _LOG_FLAGS)
 
 
 def plan_options(function: _Command) -> _Command:

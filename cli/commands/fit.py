@@ -70,7 +70,7 @@ def command(
     check_output(output, MODEL, force, paths)
     check_output(report, REPORT, force, paths)
     with progress_bar("reading") as advance_to:
-        found = read_logs(paths, read_options, advance_to)
+        found = read_logs(paths, read_options, advance_to, choices["capacity_ah"])
     print_notes(f"skipped {path}: {reason}" for path, reason in found.skipped)
     options = FitOptions(**choices, ageing=ageing_by_log(aged, found.logs))
     with progress_bar("fitting") as advance_to:

@@ -1,6 +1,7 @@
 """`ldecm inspect`: how a log was read."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,6 +11,13 @@ from ldecm.cli.output import json_option, print_json, print_notes
 if TYPE_CHECKING:
     from ldecm.reference.logs import Log, ReadOptions
 
+_UNITS = {
+    "voltage_v": "V",
+    "current_a": "A (discharge is negative)",
+    "temperature_c": "°C",
+    "ambient_c": "°C",
+}
+
 
 @click.command()
 @click.argument("file")
@@ -18,41 +26,47 @@ if TYPE_CHECKING:
 def command(file: str, as_json: bool, read_options: "ReadOptions") -> None:
     """Show how a log was read.
 
-    FILE is a cycler's export, a BDF file, or any table of time, current and voltage.
+    FILE is a cycler's export, an autopilot's or a charger's log, a data sheet's curves, or any
+    table of time, current and voltage. A pack is shown as it is, in its own volts and amperes.
     """
-    from ldecm.reference.logs import read_log
+    from ldecm.reference.logs.reader import read_tests
 
-    log = read_log(file, read_options)
+    logs = read_tests(file, read_options, as_pack=True)
+    summary = _summary(logs)
     if as_json:
-        print_json(_summary(log))
+        print_json(summary)
         return
-    print_notes(log.notes)
-    duration_s = log.time_s[-1] - log.time_s[0]
-    click.echo(f"format       {log.format}")
-    click.echo(f"rows         {len(log.time_s):,}")
+    print_notes(logs[0].notes)
+    duration_s = summary["duration_s"]
+    click.echo(f"format       {logs[0].format}" + f", {len(logs)} curves" * (len(logs) > 1))
+    click.echo(f"rows         {summary['rows']:,}")
     click.echo(f"duration     {round(duration_s, 3):.12g} s ({duration_s / 3600:.2f} h)")
-    for name, series, unit in (
-        ("voltage", log.voltage_v, "V"),
-        ("current", log.current_a, "A (discharge is negative)"),
-        ("temperature", log.temperature_c, "°C"),
-        ("ambient", log.ambient_c, "°C"),
-    ):
-        span = "none" if series is None else f"{series.min():.5g} to {series.max():.5g} {unit}"
-        click.echo(f"{name:13}{span}")
+    for field, unit in _UNITS.items():
+        span = _span(logs, field)
+        words = "none" if span is None else f"{span[0]:.5g} to {span[1]:.5g} {unit}"
+        click.echo(f"{field[:-2]:13}{words}")
 
 
-def _summary(log: "Log") -> dict[str, object]:
-    # A constant ambient temperature is the chamber's setting.
-    is_ambient_measured = log.ambient_c is not None and bool(log.ambient_c.std() > 1e-9)
+def _span(logs: Sequence["Log"], field: str) -> tuple[float, float] | None:
+    if getattr(logs[0], field) is None:
+        return None
+    series = [getattr(log, field) for log in logs]
+    # Adding 0 turns -0.0 into 0.0.
+    return float(min(s.min() for s in series)) + 0.0, float(max(s.max() for s in series)) + 0.0
+
+
+def _summary(logs: Sequence["Log"]) -> dict[str, Any]:
+    volts, amps, cell_c, air_c = (_span(logs, field) for field in _UNITS)
+    assert volts and amps
     return {
-        "format": log.format,
-        "rows": len(log.time_s),
-        "duration_s": round(float(log.time_s[-1] - log.time_s[0]), 9),
-        "voltage_min_v": float(log.voltage_v.min()),
-        "voltage_max_v": float(log.voltage_v.max()),
-        # Adding 0 turns -0.0 into 0.0.
-        "current_min_a": float(log.current_a.min()) + 0.0,
-        "current_max_a": float(log.current_a.max()) + 0.0,
-        "has_temperature": log.temperature_c is not None or is_ambient_measured,
-        "notes": list(log.notes),
+        "format": logs[0].format,
+        "rows": sum(len(log.time_s) for log in logs),
+        "duration_s": round(sum(float(log.time_s[-1] - log.time_s[0]) for log in logs), 9),
+        "voltage_min_v": volts[0],
+        "voltage_max_v": volts[1],
+        "current_min_a": amps[0],
+        "current_max_a": amps[1],
+        # A constant ambient temperature is the chamber's setting.
+        "has_temperature": cell_c is not None or (air_c is not None and air_c[0] < air_c[1]),
+        "notes": list(logs[0].notes),
     }

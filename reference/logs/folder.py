@@ -9,11 +9,12 @@ import numpy as np
 from ldecm.reference.logs.columns.layout import NotALogError
 from ldecm.reference.logs.log import Log, LogSet, Series
 from ldecm.reference.logs.options import ReadOptions, options_for
-from ldecm.reference.logs.reader import read_log
+from ldecm.reference.logs.reader import read_tests
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath
 
 _LOG_SUFFIXES = {".csv", ".tsv", ".xlsx", ".mat", ".mpt", ".nda", ".ndax", ".parquet"}
+_LOG_SUFFIXES |= {".ulg", ".tlog", ".lvm"}
 # Text in these may show a log's header without being a log.
 _DOCUMENT_SUFFIXES = {
     ".md", ".rst", ".html", ".json", ".toml", ".yaml", ".yml", ".py", ".m", ".ipynb", ".pdf",
@@ -27,6 +28,7 @@ def read_logs(
     paths: StrPath | Iterable[StrPath],
     options: ReadOptions | None = None,
     progress: Callable[[float], None] | None = None,
+    capacity_ah: float | None = None,
 ) -> LogSet:
     """Reads files and whole folders, passing over other files and second copies of a log."""
     given = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
@@ -35,16 +37,16 @@ def read_logs(
     alike: dict[tuple[float, ...], list[Log]] = {}
     logs, skipped = [], []
     for done, file in enumerate(files, start=1):
-        result = _read(file, options, is_named=file in named, is_alone=len(files) == 1)
-        if isinstance(result, Log):
-            rivals = alike.setdefault(_fingerprint(result), [])
-            if original := next((log for log in rivals if _is_copy(log, result)), None):
-                result = f"a copy of {original.source}"
-            else:
-                rivals.append(result)
-                logs.append(result)
+        result = _read(file, options, capacity_ah, file in named, is_alone=len(files) == 1)
         if isinstance(result, str):
             skipped.append((str(file), result))
+        for log in () if isinstance(result, str) else result:
+            rivals = alike.setdefault(_fingerprint(log), [])
+            if original := next((rival for rival in rivals if _is_copy(rival, log)), None):
+                skipped.append((log.source, f"a copy of {original.source}"))
+            else:
+                rivals.append(log)
+                logs.append(log)
         if progress:
             progress(done / len(files))
     if not logs:
@@ -67,8 +69,14 @@ def _walk(path: Path, seen: set[Path]) -> Iterator[Path]:
             yield from [entry] if entry.name.startswith(_HIDDEN) else _walk(entry, seen)
 
 
-def _read(file: Path, options: ReadOptions | None, is_named: bool, is_alone: bool) -> Log | str:
-    """The log, or the reason for passing the file over."""
+def _read(
+    file: Path,
+    options: ReadOptions | None,
+    capacity_ah: float | None,
+    is_named: bool,
+    is_alone: bool,
+) -> list[Log] | str:
+    """The logs, or the reason for passing the file over."""
     suffix = file.suffix.lower()
     if not is_named and file.name.startswith(_HIDDEN):
         return "a hidden or lock file"
@@ -76,7 +84,7 @@ def _read(file: Path, options: ReadOptions | None, is_named: bool, is_alone: boo
     if is_document and not (is_named and is_alone):
         return "not a log"
     try:
-        return read_log(file, options)
+        return read_tests(file, options, capacity_ah)
     except InputError as error:
         reason = str(error).removeprefix(f"{file}: ")
         if is_alone and is_named:
@@ -107,4 +115,5 @@ def _is_copy(first: Log, second: Log) -> bool:
         and same(first.current_a, second.current_a, 1e-9)
         and same(first.time_s - first.time_s[0], second.time_s - second.time_s[0], 1e-3)
         and same(first.temperature_c, second.temperature_c, 1e-2)
+        and same(first.ambient_c, second.ambient_c, 1e-2)
     )

@@ -1,16 +1,37 @@
 """What the readers give: checked series in seconds, amperes, volts and degrees Celsius."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.files import StrPath
 
 Series = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+
+class Frame(Protocol):
+    """A data frame of pandas or polars."""
+
+    @property
+    def columns(self) -> Any: ...
+
+    def __getitem__(self, label: Any, /) -> Any: ...
+
+
+Source = StrPath | Frame
+
+
+def is_frame(source: object) -> TypeGuard[Frame]:
+    return type(source).__module__.startswith(("pandas", "polars")) and hasattr(source, "columns")
+
+
+def source_name(source: Source) -> str:
+    return "the data frame" if is_frame(source) else str(source)
 
 
 @dataclass(frozen=True, eq=False)

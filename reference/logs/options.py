@@ -5,10 +5,12 @@ import tomllib
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from numbers import Integral
 from pathlib import PurePath
 from typing import Any
 
 from ldecm.reference.logs.columns.numbers import parse_number
+from ldecm.reference.logs.log import Source, source_name
 from ldecm.reference.logs.signals import units
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath, read_text
@@ -47,6 +49,9 @@ class ReadOptions:
     files: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     # Of several in one log, by the number that the log gives it.
     battery: int | None = None
+    # The logs are those of a pack, and are read as one of its cells.
+    series: int = 1
+    parallel: int = 1
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -60,6 +65,12 @@ class ReadOptions:
         for name in ("drop_bad_rows", "skip_damaged"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false")
+        for name in ("series", "parallel"):
+            if (
+                not isinstance(count := getattr(self, name), Integral)
+                or not 0 < int(count) <= 10_000
+            ):
+                raise InputError(f"{name} must be a whole number from 1 to 10,000, not {count!r}")
         object.__setattr__(self, "columns", _by_quantity(self.columns, *_UNITLESS))
         spelled = _by_quantity(self.units).items()
         object.__setattr__(self, "units", {key: _unit(key, text) for key, text in spelled})
@@ -79,11 +90,11 @@ class ReadOptions:
         return numbers[0], [note] * (len(numbers) > 1)
 
 
-def options_for(path: StrPath, options: ReadOptions | None) -> ReadOptions:
+def options_for(path: Source, options: ReadOptions | None) -> ReadOptions:
     """The options that hold for one file."""
     result = options or ReadOptions()
     for pattern, changes in result.files.items():
-        if PurePath(_folded(str(path))).match(_folded(pattern)):
+        if PurePath(_folded(source_name(path))).match(_folded(pattern)):
             result = _changed(result, changes)
     return result
 
@@ -134,8 +145,9 @@ def _by_quantity(table: Mapping[str, str], *others: str) -> dict[str, str]:
 
 def _unit(quantity: str, text: str) -> str:
     dimension = _DIMENSIONS[quantity]
-    unit = units.parse(dimension, text) or text
-    if unit not in units.names(dimension):
+    factor, symbol = units.split_factor(text)
+    unit = factor + (units.parse(dimension, symbol) or symbol)
+    if not units.is_known(dimension, unit) and (quantity, unit) != ("current", units.C_RATE):
         choices = ", ".join(units.names(dimension))
         raise InputError(f"{text!r} is no unit of {quantity}; choose from {choices}")
     return unit

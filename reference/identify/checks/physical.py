@@ -10,7 +10,7 @@ from ldecm.reference.model.file.model_file import model_from_text, model_to_text
 from ldecm.reference.model.maps import OpenCircuit
 from ldecm.reference.support.errors import CheckError, InputError
 
-_FLOOR_SHARE = 0.5
+_FLOOR_SHARE = 0.8
 _ABOVE_CHARGER_V = 0.005
 
 

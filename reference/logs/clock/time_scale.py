@@ -59,13 +59,12 @@ def resolution_s(stamps: Series) -> float:
 
 
 def _epoch_unit(values: Series) -> str | None:
-    """Numbers that are dates of this century: since 1970, or a spreadsheet's count of days."""
+    """Numbers that are dates of this century: since 1970, or a spreadsheet's or MATLAB's days."""
     for unit in ("s", "ms", "us"):
         if 9e8 < values[0] * units.size("time", unit) < 4.2e9:
             return unit
-    return (
-        "d" if 36000 < values[0] < 74000 and 0 < sampling.usual_interval(values) < 0.005 else None
-    )
+    is_day = 36000 < values[0] < 74000 or 730000 < values[0] < 767000
+    return "d" if is_day and 0 < sampling.usual_interval(values) < 0.005 else None
 
 
 def _time_unit_by_dates(records: Records, values: Series) -> str | None:
@@ -87,10 +86,12 @@ def _time_unit(records: Records, column: Column) -> str:
     is_unchecked = records.is_forced(column) or column.role == "date" or len(values) > CHECKED_ROWS
     if stated and is_unchecked:
         return stated
-    if not stated and (unit := _epoch_unit(values)):
+    if not stated and not records.family.is_aircraft and (unit := _epoch_unit(values)):
         return records.inferred(column, unit, "because its values are dates")
     usual, by_counter = records.usual_unit(column), None
-    if load.role == "current" and (load_unit := records.usual_unit(load)):
+    if usual and records.family.is_aircraft:
+        return usual
+    if (load_unit := records.usual_unit(load)) and units.is_known("current", load_unit):
         ratio = counter.charge_ratio(records)
         by_counter = units.nearest("time", ratio and ratio / units.size("current", load_unit))
     if usual and by_counter == usual:

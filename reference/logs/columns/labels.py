@@ -8,6 +8,9 @@ from typing import NamedTuple
 from ldecm.reference.logs.signals import units
 from ldecm.reference.support.errors import InputError
 
+# As in `Current (10 mA)`.
+_FACTOR = re.compile(r"[\[(/] ?(10+|0?\.0*1) ?[x*]? ?(?=[^\W\d]|°)")
+
 
 class Column(NamedTuple):
     position: int
@@ -41,6 +44,10 @@ class Vocabulary:
         return [re.compile(f"(?:{names}){unit(dimension)}") for _, dimension, names in self._rows]
 
     def _meaning(self, label: str) -> tuple[str, str | None, int] | None:
+        if (scaled := _FACTOR.search(label[:80])) and float(scaled[1]) > 0:
+            plain = self._meaning(label[: scaled.start(1)] + label[scaled.end() :])
+            if plain and plain[1]:
+                return plain[0], f"{scaled[1]} {plain[1]}", plain[2]
         # BioLogic's |I| and |Ewe| are the amplitudes of an impedance test.
         word = units.squash(label) if len(label) < 80 and "|" not in label else ""
         if not word or word.isdigit():
@@ -61,7 +68,7 @@ class Vocabulary:
             and (position := _position(labels, name)) is not None
         }
         found = [
-            Column(n, labels[n].strip(), role, self._unit_of(labels[n], role), -1)
+            Column(n, labels[n].strip(), role, self.unit_of(labels[n], role), -1)
             for role, n in chosen.items()
         ]
         for position, label in enumerate(labels):
@@ -70,7 +77,7 @@ class Vocabulary:
                 found.append(Column(position, label.strip(), *meaning))
         return sorted(found, key=lambda column: (column.rank, column.unit is None))
 
-    def _unit_of(self, label: str, role: str) -> str | None:
+    def unit_of(self, label: str, role: str) -> str | None:
         if role not in self.dimensions:
             return None
         meaning = self.meaning(label)
@@ -79,6 +86,9 @@ class Vocabulary:
         words = re.findall(r"[^\W_]+", label)
         unit = units.parse(self.dimensions[role], words[-1], label) if len(words) > 1 else None
         stated = re.search(r"(?:[\[(]| / )([^\s\d\])]{1,8})[\])]?\s*$", label)
+        if scaled := _FACTOR.search(label[:80]):
+            symbol = units.parse(self.dimensions[role], label[scaled.end() :])
+            return symbol and f"{scaled[1]} {symbol}"
         if stated and "/" in stated[1]:
             return stated[1]
         return unit or (stated[1] if stated else units.foreign(label))
@@ -122,6 +132,7 @@ _TEMP = "(?:temperature|temperatur|temp|温度)"
 _AROUND = "(?:ambient|amb|chamber|oven|room|air|env|environment|environmental|ev|umgebungs?)"
 _ANY_TEMPERATURE = (
     "(?!.*(?:circuit|cpu|board|cool|set|target|limit|max|(?<!ter)min|start|end|rate|dt|diff|delta))"
+    "(?!baro|imu|esc|motor|mcu|gyro)"
     "(?=.*(?:(?<!at)temp(?!o|s$)|deg[cf]$))"
     ".*?(?=deg[cf]|celsius|kelvin|fahrenheit|(?<=temperature)[cfk]$|$)"
 )
@@ -139,10 +150,13 @@ LOG_COLUMNS = Vocabulary(
     ("date", "time", "unixtime|epoch(?:time)?(?:utc)?|timestamp"),
     ("current", "current", f"{_CELL}?current(?:measured)?|cur|curr|strom|courant|corriente|电流"),
     ("current", "current", f"i{_CELL}?|(?=[mu]?amp(?:s|eres?)$|ma$)"),
-    ("current", "current", "(?:pack|load)current|currentload"),
+    ("current", "current", "(?:pack|load)current|currentload|amperage(?:latest)?"),
+    ("c_rate", None, "(?:current|load|i)?(?:in)?cratec?|(?:current|load|rate)(?:in)?c"),
+    ("moved", None, "dqmah"),
     ("voltage", "voltage", f"{_CELL}?voltage(?:measured)?|[euv]{_CELL}|spannung|tension|电压"),
     ("voltage", "voltage", "(?=m?volts$|mv$)|vol|volt|potential|eweece|[uv]"),
-    ("voltage", "voltage", "ewe|packvoltage"),
+    ("voltage", "voltage", "ewe|pack(?:voltage|volts)|vbatlatest|vfas"),
+    ("cell_voltage", "voltage", r"(?:voltagecellv?|vcell|cellv(?:oltage)?)\d+|cell\d+(?:voltage)?"),
     ("power", "power", f"{_CELL}?power|leistung|puissance|功率|p|(?=[km]?watts?$)"),
     ("ambient", "temperature", f"{_AROUND}{_TEMP}{_CHANNEL}|(?:{_TEMP}|t){_AROUND}|ambient"),
     ("temperature", "temperature", f"(?:{_CELL}|surface|skin|can)+{_TEMP}{_CHANNEL}"),
@@ -152,12 +166,13 @@ LOG_COLUMNS = Vocabulary(
     ("ambient", "temperature", f"(?=.*(?:ambient|chamber|oven|room)){_ANY_TEMPERATURE}"),
     ("temperature", "temperature", _ANY_TEMPERATURE),
     ("aux", "temperature", r"aux\d+"),
-    ("time", "time", "t|(?=(?:seconds|minutes|hours)$)"),
+    ("time", "time", "t|xvalue|(?=(?:seconds|minutes|hours)$)"),
     ("state", None, f"state|status|md|command|(?:step)?mode|step(?:type|name|state)|{_STATE}"),
     ("battery", None, "inst|instance|multiid|(?:battery|batt?)(?:id|instance|index|number)"),
     ("step", None, "step(?:index|id|number|no|count)?1?|ns|line|schritt(?:nr)?|工步号"),
     ("charged", "charge", f"(?:charge|charging|chg){_AH}|{_AH}(?:charge|chg|cha)"),
     ("discharged", "charge", f"(?:discharge|discharging|dchg){_AH}|{_AH}(?:discharge|dchg|dch)"),
+    ("discharged", "charge", "discharged(?:capacity|charge)?"),
     ("counter", "charge", "netcapacity|qqo|ahaccu|ahbal|(?=m?(?:ah|amphr|amphours)$)"),
-    ("counter", "charge", f"{_AH}|容量"),
+    ("counter", "charge", f"{_AH}|容量|charge(?=m?ah$)"),
 )

@@ -15,8 +15,11 @@ Row = Sequence[str]
 
 CLOCK_ROLES = ("time", "step_time", "date")
 COUNTER_ROLES = ("counter", "charged", "discharged")
+# Columns that stand in for a missing current.
+_INDIRECT = {"c_rate": units.C_RATE, "moved": units.MAH_PER_ROW}
+_LABVIEW_MARK = "***End_of_Header***"
 _STARTS_AS_NUMBER = re.compile(r"""[\s"'=]*[-+(\u2212]?[.,]?\d""")
-_ROWS_TO_FIRST_RECORD = 12
+_ROWS_TO_FIRST_RECORD, _PREAMBLE_ROWS = 12, 100
 
 _recognise = lru_cache(maxsize=64)(families.recognise)
 
@@ -54,6 +57,12 @@ class Layout:
         return columns[0] if is_ordered else only_best(source, columns, columns[0].role)
 
     @property
+    def is_curves(self) -> bool:
+        """Whether it may be a data sheet's voltages against charge."""
+        has_axis = bool(self.having("discharged", "counter")) and not self.having(*CLOCK_ROLES)
+        return has_axis and self.score == 2
+
+    @property
     def score(self) -> int:
         """How many of a clock, a load and a voltage there are."""
         groups = (CLOCK_ROLES, ("current", "power"), ("voltage",))
@@ -73,6 +82,20 @@ def describe(labels: Row, options: ReadOptions, first_row: int = 0, indent: int 
         else column
         for column in LOG_COLUMNS.columns(labels, options.columns)
     ]
+    for role, words in family.columns.items():
+        if role not in options.columns:
+            squashed = [units.squash(label[:80]) for label in labels]
+            found = [squashed.index(word) for word in words if word in squashed]
+            columns = [c for c in columns if c.role != role and c.position not in found]
+            for rank, n in enumerate(found):
+                stated = LOG_COLUMNS.unit_of(labels[n], role)
+                columns.append(Column(n, labels[n].strip(), role, stated, rank))
+    if not any(column.role in ("current", "power") for column in columns):
+        columns += [
+            column._replace(role="current", unit=_INDIRECT[column.role])
+            for column in columns
+            if column.role in _INDIRECT
+        ]
     return Layout(tuple(labels), tuple(columns), family, first_row, indent)
 
 
@@ -86,7 +109,10 @@ def with_signals(source: str, layout: Layout) -> Layout:
 def find_layout(rows: Sequence[Row], depth: int, options: ReadOptions) -> Layout | None:
     """The first complete header with records under it, or else the nearest thing to one."""
     best, best_merit = None, (False, 0)
-    for index, labels in enumerate(rows[:depth]):
+    # LabVIEW's preamble has a part for the file and one for the channels, both like tables.
+    ends = [n + 1 for n, row in enumerate(rows) if row and row[0] == _LABVIEW_MARK]
+    start = max(ends[:2], default=0)
+    for index, labels in enumerate(rows[start:depth], start):
         is_text = 2 * sum(map(starts_as_number, labels[: size_limits.COLUMNS])) <= len(labels)
         if not (is_text and 2 <= len(labels) <= size_limits.COLUMNS):
             continue
@@ -100,15 +126,20 @@ def find_layout(rows: Sequence[Row], depth: int, options: ReadOptions) -> Layout
             best, best_merit = layout, merit
         if best_merit == (True, 3):
             break
-    return best or _numbered_layout(rows, options)
+    return best if best_merit == (True, 3) else _numbered_layout(rows, start, options) or best
 
 
-def _numbered_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:
+def _numbered_layout(rows: Sequence[Row], start: int, options: ReadOptions) -> Layout | None:
     """The layout of a table without a header, whose columns the user gave by position."""
-    for index, row in enumerate(rows[:_ROWS_TO_FIRST_RECORD] if options.columns else ()):
+    is_numbered = options.columns and all(map(str.isdecimal, options.columns.values()))
+    for index, row in enumerate(rows[start:_PREAMBLE_ROWS] if is_numbered else (), start):
         labels = [f"column {n + 1}" for n in range(min(len(row), size_limits.COLUMNS))]
         layout = describe(labels, options, index)
-        if layout.score >= 2 and is_record(row, layout):
+        if (
+            layout.score >= 2
+            and len(layout.columns) == len(options.columns)
+            and is_record(row, layout)
+        ):
             return layout
     return None
 

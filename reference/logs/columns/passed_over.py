@@ -10,11 +10,11 @@ _ELECTRICAL = r"volt|current|[\[(]m?[av][\])]"
 
 def passed_over(records: Records, has_temperature: bool) -> list[str]:
     """A known make's other columns are known to be of no use, unless a temperature is lacking."""
-    is_known = records.family.is_cycler
+    is_known = records.family.is_cycler or records.family.is_aircraft
     if is_known and has_temperature:
         return []
     useful = re.compile(_TEMPERATURE if is_known else f"{_TEMPERATURE}|{_ELECTRICAL}", re.I)
-    read = {column.position for column in records.values}
+    read = {column.position for column in (*records.values, *records.layout.having("cell_voltage"))}
     labels = [
         repr(label.strip()[:60])
         for position, label in enumerate(records.layout.labels)

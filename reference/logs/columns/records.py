@@ -30,12 +30,14 @@ class Records:
         required = partial(self.layout.required, table.source, options.columns)
         wants_power = options.columns.keys() & {"power", "current"} == {"power"}
         loads = ("current",) if is_log else ("power",) if wants_power else ("current", "power")
-        self.time_column, self.load_column = required(*CLOCK_ROLES), required(*loads)
+        axis = ("discharged", "counter") if is_log and self.layout.is_curves else CLOCK_ROLES
+        self.time_column, self.load_column = required(*axis), required(*loads)
         voltages = [required("voltage")] if is_log else self.layout.having("voltage")[:1]
         self.voltage_column = voltages[0] if voltages else None
         columns = [self.time_column, self.load_column, *voltages]
         columns += self.layout.having("temperature", "ambient", *COUNTER_ROLES)
-        self.values = self._read(columns, columns[: 2 + is_log])
+        columns += self.layout.having("cell_voltage") if options.series > 1 else []
+        self.values = self._read([*dict.fromkeys(columns)], columns[: 2 + is_log])
 
     @property
     def time(self) -> Series:
@@ -86,7 +88,12 @@ class Records:
         unit = self.options.units.get(column.quantity, column.unit)
         if unit == units.MILLI_OR_MEGA:
             unit = units.by_size(unit, np.abs(self.values[column]).max())
-        if unit and unit not in units.names(LOG_COLUMNS.dimensions[column.quantity]):
+        is_indirect = column.role == "current" and unit in (units.C_RATE, units.MAH_PER_ROW)
+        if (
+            unit
+            and not is_indirect
+            and not units.is_known(LOG_COLUMNS.dimensions[column.quantity], unit)
+        ):
             raise self.doubt(column, f"is in {unit!r}, which is no known unit")
         return unit
 

@@ -93,6 +93,9 @@ class Sorter:
         layout = self._table.layout
         if "".join(row[: layout.indent]).strip():
             return True
+        if layout.family.is_aircraft and finite[0] and not has_fault:
+            cells = [row[c.position].strip() for c in self._needed if c.position < len(row)]
+            return bool({"", "nan", "NaN"} & {*cells})
         if layout.family.is_cycler and not has_fault and not any(finite[1:]):
             return not re.search(r"\bnan\b", text, re.IGNORECASE)
         labels = [label.strip() for label in layout.labels[:3]]

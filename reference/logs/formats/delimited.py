@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from ldecm.reference.logs.columns.layout import Layout, Row
-from ldecm.reference.logs.formats import size_limits, sniff
-from ldecm.reference.logs.formats.dialect import split_line, split_lines, split_rows
+from ldecm.reference.logs.columns.layout import Layout, NotALogError, Row
+from ldecm.reference.logs.formats import ardupilot, icharger, size_limits, sniff
+from ldecm.reference.logs.formats.dialect import is_binary, split_line, split_lines, split_rows
 from ldecm.reference.logs.formats.guards import reading
 from ldecm.reference.logs.formats.ragged import row_faults
 from ldecm.reference.logs.formats.table import Block, Table
@@ -26,6 +26,12 @@ from ldecm.reference.support.files import guess_encoding
 
 BLOCK_BYTES = 6 * 2**20
 _PIECES_AHEAD = 2
+# Text that is a stream of messages, and no table.
+_OWN_READERS = (
+    (re.compile(r"(?m)^FMT, ?128, ?89, ?FMT"), ardupilot.open_text_log),
+    (re.compile(r"(?m)^\$\d;\d+;\d*;-?\d+;"), icharger.open_icharger),
+)
+_QUOTED_LINE = re.compile(rb'(?m)^"((?:[^"\r\n]|"")*+)"[,;\t]*(?=\r?$)')
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d.,]*(?:[eE][-+]?\d+)?")
 
 
@@ -40,6 +46,8 @@ class _Text:
     source: str
     packed: bool
     encoding: str
+    # A spreadsheet that took each line for one cell has saved it in quotes.
+    is_quoted: bool = False
 
     def pieces(self) -> Generator[bytes, None, None]:
         """The file as UTF-8, cut after line ends."""
@@ -60,9 +68,12 @@ class _Text:
                 rest = data[end:] if end else rest + data
                 self._check_line_length(piece or rest)
                 if piece:
-                    yield piece
+                    yield self._unquoted(piece)
         if rest:
-            yield rest
+            yield self._unquoted(rest)
+
+    def _unquoted(self, piece: bytes) -> bytes:
+        return _QUOTED_LINE.sub(rb"\1", piece).replace(b'""', b'"') if self.is_quoted else piece
 
     def _check_line_length(self, data: bytes) -> None:
         start = 0
@@ -185,15 +196,23 @@ def open_text(source: str, packed: bool, options: ReadOptions) -> Table:
     with _opened(source, packed) as file:
         start = file.read(2**16)
     encoding = guess_encoding(start)
+    opening = start.decode(encoding, errors="replace")
+    if is_binary(opening):
+        message = f"{source}: is neither text nor a known binary format"
+        raise NotALogError(message, looks_damaged=True)
+    if own := next((read for mark, read in _OWN_READERS if mark.search(opening[:8192])), None):
+        return own(source, options)
+    texts = [_Text(source, packed, encoding)]
+    texts += [_Text(source, packed, encoding, is_quoted=True)] * ('"' in opening)
     # Chinese Windows is the one other code page in which cyclers name their columns.
-    for candidate in (encoding, "gb18030") if encoding == "cp1252" else (encoding,):
-        text = _Text(source, packed, candidate)
+    texts += [_Text(source, packed, "gb18030")] * (encoding == "cp1252")
+    for text in texts:
         with closing(text.pieces()) as pieces:
             head = next(pieces, b"")
         if found := sniff.find_header(head, options):
             break
     else:
-        raise sniff.no_header(source, start.decode(encoding, errors="replace"))
+        raise sniff.no_header(source, opening)
     layout, separator, sample = found
     decimal = options.decimal or sniff.find_decimal(source, layout, separator, sample)
     size, head = Path(source).stat().st_size, head[: 2**18]

@@ -4,21 +4,35 @@ import zipfile
 from pathlib import Path
 
 from ldecm.reference.logs.columns.layout import NotALogError
-from ldecm.reference.logs.formats import delimited, matlab, neware, parquet, size_limits, workbook
+from ldecm.reference.logs.formats import (
+    ardupilot,
+    delimited,
+    frames,
+    matlab,
+    mavlink,
+    neware,
+    parquet,
+    px4,
+    size_limits,
+    workbook,
+)
 from ldecm.reference.logs.formats.guards import reading
 from ldecm.reference.logs.formats.table import Table
+from ldecm.reference.logs.log import Source, is_frame
 from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.support.errors import InputError
-from ldecm.reference.support.files import StrPath
 
 _EXPORT_FIRST = {
     b"BIO-LOGIC MODULAR FILE": "a BioLogic binary file; export it as text (.mpt) from EC-Lab",
     b"\x00\x01\x00\x00Standard Jet": "an Arbin database; export it as CSV or a workbook",
+    b"H Product:Blackbox": "a raw blackbox log; turn it into CSV with blackbox_decode",
     b"\x89HDF": "an HDF5 file; export it as CSV or Parquet",
 }
 
 
-def open_table(path: StrPath, options: ReadOptions) -> Table:
+def open_table(path: Source, options: ReadOptions) -> Table:
+    if is_frame(path):
+        return frames.open_frame(path, options)
     source = str(path)
     start = _first_bytes(source)
     for mark, advice in _EXPORT_FIRST.items():
@@ -34,6 +48,12 @@ def open_table(path: StrPath, options: ReadOptions) -> Table:
         return parquet.open_parquet(source, options)
     if start.startswith(b"NEWARE") and b"\0" in start:
         return neware.open_neware(source, ".nda", options)
+    if start.startswith(b"ULog\x01\x12\x35"):
+        return px4.open_ulog(source, options)
+    if start.startswith(b"\xa3\x95"):
+        return ardupilot.open_binary_log(source, options)
+    if mavlink.is_tlog(start):
+        return mavlink.open_tlog(source, options)
     return delimited.open_text(source, start.startswith(b"\x1f\x8b"), options)
 
 

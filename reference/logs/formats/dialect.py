@@ -9,11 +9,18 @@ SEPARATORS = (",", ";", "\t", "|", " ")
 
 # A bracketed unit stays with its name, and a time of day with its date.
 _WORD = re.compile(r"\d+[-./]\d+[-./]\d+ \d+:\S+|\S+(?: [\[(][^\s]*| / \S+)?")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\ufffd]")
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _LINES_IN_A_CELL = 20
 
 # A spreadsheet's error value also starts with a hash, and so may the name of a numbered row.
 _COMMENT = re.compile(r"\s*(?:#(?!\d|##+(?:\W*\d|$)|[A-Z/0]+[!?]|N/?[AV]\b)|[~%]|//|```)")
+
+
+def is_binary(text: str) -> bool:
+    # A file that was never closed may end in zeros.
+    start = text[:4096].rstrip("\0")
+    return len(_CONTROL.findall(start)) > max(8, 0.02 * len(start)) or (bool(text) and not start)
 
 
 def is_comment(text: str) -> bool:

@@ -1,4 +1,4 @@
-"""What sets each make of cycler apart. A new make is one more row here."""
+"""What sets each make of cycler, charger or autopilot apart. A new make is one more row here."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,6 +8,8 @@ from ldecm.reference.logs.signals.units import squash
 
 _SI = {"time": "s", "current": "A", "voltage": "V", "temperature": "degC", "charge": "Ah"}
 _SI_BUT_TIME = {dimension: unit for dimension, unit in _SI.items() if dimension != "time"}
+_MICROSECONDS = _SI | {"time": "us"}
+_HUNDREDTHS = _MICROSECONDS | {"voltage": "10 mV", "current": "10 mA"}
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,15 @@ class Family:
     # Cyclers put rows without a measurement among the records, and list their main channel first.
     is_cycler: bool = True
     may_omit_sign: bool = False
+    # Discharge is positive, and a reading that is missing is empty, or a current of -1.
+    is_aircraft: bool = False
+    # By role: the only squashed labels that may fill it, best first.
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+
+def aircraft(name: str, *marks: str, units: Mapping[str, str] = _SI, **columns: str) -> Family:
+    ranked = {role: tuple(labels.split()) for role, labels in columns.items()}
+    return Family(name, marks, units, is_cycler=False, is_aircraft=True, columns=ranked)
 
 
 BDF = Family(
@@ -33,6 +44,29 @@ BDF = Family(
 TABLE = Family("table", is_cycler=False)
 
 _FAMILIES = (
+    aircraft(
+        "px4", "timestamp", "voltagev", "dischargedmah", units=_MICROSECONDS, time="timestamp"
+    ),
+    aircraft("ardupilot", "time[mu]s", "volt", "curr", "thr(ottle)?int", units=_HUNDREDTHS),
+    aircraft("ardupilot", "time[mu]s", "volt", "curr", "currtot"),
+    aircraft("blackbox", "loopiteration", "vbat.*", units=_HUNDREDTHS, temperature=""),
+    aircraft("airdata", "timemillisecond", "datetimeutc", "voltagev"),
+    # Where a flight pack's sensor is there, RxBt is the receiver's own supply.
+    aircraft(
+        "edgetx",
+        "date",
+        "time",
+        "txbatv|rxbtv|vfasv",
+        voltage="vfasv btvlv voltv rxbtv",
+        temperature="",
+    ),
+    Family(
+        "powerlab",
+        ("slavenum", "packvolts"),
+        _SI,
+        columns={"current": ("avgamps", "fastamps"), "voltage": ("packvolts",)},
+    ),
+    Family("labview", ("xvalue",), {"time": "s"}, is_cycler=False),
     Family("landt", ("channelindex", "datetimeisostring|stepname"), _SI),
     Family(
         "landt",

@@ -1,10 +1,13 @@
 """Keeps other projects' parsers from crashing on, or being swamped by, a bad file."""
 
+import importlib
+import io
 import logging
 import re
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Any
 
 from ldecm.reference.logs.formats import size_limits
 from ldecm.reference.support.errors import InputError
@@ -28,15 +31,26 @@ def reading(source: str, kind: str) -> Iterator[None]:
 
 
 @contextmanager
-def quiet(library: str) -> Iterator[None]:
+def quiet(name: str) -> Iterator[None]:
     """Holds back a library's remarks on columns that are not used."""
-    logger = logging.getLogger(library)
+    logger = logging.getLogger(name)
     level = logger.level
     logger.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
         logger.setLevel(level)
+
+
+@contextmanager
+def library(source: str, kind: str, module: str, package: str) -> Iterator[Any]:
+    """A parser that may not be installed, and that prints what it finds."""
+    try:
+        parser = importlib.import_module(module)
+    except ImportError:
+        raise InputError(f"{source}: this {kind} needs a library: pip install {package}") from None
+    with reading(source, kind), redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        yield parser
 
 
 def check_archive(source: str) -> None:

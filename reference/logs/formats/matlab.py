@@ -1,4 +1,4 @@
-"""MATLAB files of versions 5 to 7: vectors, alone or in structs.
+"""MATLAB files: vectors, alone or in structs. Versions 5 to 7 are decoded here.
 
 SciPy's reader spends most of its time on a log's date stamps. Here a field is decoded only when
 it is asked for.
@@ -6,8 +6,9 @@ it is asked for.
 
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 from math import prod
 from pathlib import Path
 
@@ -17,12 +18,15 @@ import polars as pl
 from ldecm.reference.logs.columns.layout import describe, with_signals
 from ldecm.reference.logs.formats import size_limits
 from ldecm.reference.logs.formats.guards import reading
+from ldecm.reference.logs.formats.matlab_objects import Vector, object_groups
 from ldecm.reference.logs.formats.table import Table, column_table
 from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.support.errors import InputError
 
 _HEADER_BYTES = 128
-_STRUCT_DEPTH = 3
+_STRUCT_DEPTH = 12
+# A longer cell array is a column of text.
+_MOST_CELLS = 200
 # Types of element, and classes of array, as the MAT-file format numbers them.
 _ARRAY, _COMPRESSED = 14, 15
 _NUMBER_TYPES = ("", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "", "f8", "", "", "i8", "u8")
@@ -106,8 +110,6 @@ def _array(data: memoryview, order: str) -> _Array:
 def _variables(source: str) -> dict[str, _Array]:
     size_limits.check_file(source)
     content = Path(source).read_bytes()
-    if content.startswith(b"MATLAB 7.3"):
-        raise InputError(f"{source}: is a MATLAB 7.3 file; save it again with -v7")
     order = {b"IM": "<", b"MI": ">"}[content[_HEADER_BYTES - 2 : _HEADER_BYTES]]
     arrays, unpacked = [], 0
     for kind, data, _ in _elements(memoryview(content)[_HEADER_BYTES:], order):
@@ -130,6 +132,10 @@ def _groups(
     """The vectors of each struct, by its dotted name. The file itself is the outermost."""
     yield name, {key: array for key, array in fields.items() if array.is_vector}
     for key, array in fields.items():
+        if depth and array.kind == _CELL and array.size <= _MOST_CELLS:
+            items = enumerate(_elements(array.body, array.order), start=1)
+            inside = {f"{key}{{{n}}}": _array(data, array.order) for n, (_, data, _) in items}
+            yield from islice(_groups(name, inside, depth - 1), 1, None)
         if depth and array.kind == _STRUCT:
             for number, inner in enumerate(array.structs(), start=1):
                 inner_name = f"{name}.{key}".lstrip(".") + (f"({number})" if array.size > 1 else "")
@@ -137,9 +143,17 @@ def _groups(
 
 
 def open_matlab(source: str, options: ReadOptions) -> Table:
+    groups: Mapping[str, Mapping[str, _Array | Vector]] = {}
     with reading(source, "MATLAB file"):
-        groups = dict(_groups("", _variables(source), _STRUCT_DEPTH))
+        with Path(source).open("rb") as file:
+            is_hdf5 = file.read(10) == b"MATLAB 7.3"
+        variables = {} if is_hdf5 else _variables(source)
+        groups = dict(_groups("", variables, _STRUCT_DEPTH))
     layouts = {name: describe(list(fields), options) for name, fields in groups.items()}
+    # Objects, such as tables, are kept in a variable with no name.
+    if is_hdf5 or ("" in variables and all(layout.score < 2 for layout in layouts.values())):
+        groups = object_groups(source, is_hdf5)
+        layouts = {name: describe(list(fields), options) for name, fields in groups.items()}
     merits = {name: (layout.score, bool(layout.labels)) for name, layout in layouts.items()}
     best = max(merits.values())
     names = [name for name, merit in merits.items() if merit == best]

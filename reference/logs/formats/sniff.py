@@ -20,7 +20,6 @@ from ldecm.reference.support.errors import InputError
 _SAMPLE_ROWS = 32
 # With the separator and the first records.
 _Header = tuple[Layout, str, list[Row]]
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\ufffd]")
 
 
 def find_header(head: bytes, options: ReadOptions) -> _Header | None:
@@ -82,10 +81,6 @@ def find_decimal(source: str, layout: Layout, separator: str, sample: Sequence[R
 def no_header(source: str, text: str) -> InputError:
     if not text.strip():
         return NotALogError(f"{source}: the file is empty", looks_damaged=True)
-    if len(_CONTROL.findall(text[:4096])) > 0.02 * len(text[:4096]):
-        return NotALogError(
-            f"{source}: is neither text nor a known binary format", looks_damaged=True
-        )
     lines = split_lines(text)[:20]
     is_numeric = [
         sum(map(starts_as_number, re.split(r"[,;\t ]+", line))) >= 3

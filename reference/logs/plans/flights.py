@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ldecm.reference.logs.columns.labels import Vocabulary
-from ldecm.reference.logs.log import Flight
+from ldecm.reference.logs.log import Flight, Phase
 from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.logs.plans.plan_file import read_plan
 from ldecm.reference.logs.plans.small_table import Entry, SmallTable
@@ -26,6 +26,7 @@ _COLUMNS = Vocabulary(
 )
 _REQUIRED = ("flight", "rest_voltage_v", "temperature_c", "reserve_power_w", "reserve_s")
 _RANGES = {"rest_voltage_v": (0.0, 1500.0), "temperature_c": (-80.0, 150.0)}
+_FULLEST_CELL_V = 4.6
 _LISTS = ("flights.csv", "flights.tsv", "flights.xlsx")
 _CODE_PAGES = ("1250", "1251", "1253", "1254", "850", "mac-roman", "gbk", "932", "949")
 
@@ -58,7 +59,7 @@ def read_flights(folder: StrPath, options: ReadOptions | None = None) -> tuple[F
             raise entry.error(f"the folder 'plans' has no plan for {entry.text('flight')[:80]!r}")
         if name in flights:
             raise entry.error(f"the flight {entry.text('flight')!r} is listed twice")
-        flight = _flight(entry, plans[name], plan_options)
+        flight = _of_one_cell(_flight(entry, plans[name], plan_options), options)
         try:
             log = read_log(logs[name], options) if name in logs else None
         except InputError as error:
@@ -94,6 +95,18 @@ def _flight(entry: Entry, plan_path: Path, options: ReadOptions) -> Flight:
         plan=plan,
         log=None,
         notes=("the reserve power is positive and was read as a discharge",) if power_w > 0 else (),
+    )
+
+
+def _of_one_cell(flight: Flight, options: ReadOptions) -> Flight:
+    """The powers are the pack's. The rest voltage may be the pack's or a cell's."""
+    cells, rest_v = options.series * options.parallel, flight.rest_voltage_v
+    phases = tuple(Phase(duration_s, power_w / cells) for duration_s, power_w in flight.plan.phases)
+    return replace(
+        flight,
+        plan=replace(flight.plan, phases=phases),
+        reserve_power_w=flight.reserve_power_w / cells,
+        rest_voltage_v=rest_v / options.series if rest_v > _FULLEST_CELL_V else rest_v,
     )
 
 

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from ldecm.reference.logs.columns.labels import Vocabulary
+from ldecm.reference.logs.log import Source
 from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.logs.plans.small_table import Entry, SmallTable
 from ldecm.reference.logs.signals import units
 from ldecm.reference.support.errors import InputError
-from ldecm.reference.support.files import StrPath
 
 HEADER = "Group,SOC,Rest Voltage / V,Temperature / degC,Capacity Factor,Resistance Factor"
 
@@ -33,7 +33,7 @@ class Group(NamedTuple):
     resistance_factor: float = 1.0
 
 
-def read_groups(path: StrPath) -> dict[int, Group]:
+def read_groups(path: Source) -> dict[int, Group]:
     """By their numbers, from 1. Any column but the first may be missing, and any value empty."""
     table = SmallTable(path, _COLUMNS, ("group",), ReadOptions())
     known = {column.position for column in table.columns.values()}
@@ -51,7 +51,7 @@ def read_groups(path: StrPath) -> dict[int, Group]:
         values = {role: _value(entry, role) for role in Group._fields if entry.text(role)}
         groups[int(text)] = Group(**values)
     if not groups:
-        raise InputError(f"{path}: lists no groups")
+        raise InputError(f"{table.source}: lists no groups")
     return groups
 
 

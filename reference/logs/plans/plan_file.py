@@ -4,12 +4,11 @@ import math
 import re
 
 from ldecm.reference.logs.columns.labels import Vocabulary
-from ldecm.reference.logs.log import Phase, Plan
+from ldecm.reference.logs.log import Phase, Plan, Source
 from ldecm.reference.logs.options import DISCHARGE_POSITIVE, SIGN_HINT, ReadOptions, options_for
 from ldecm.reference.logs.plans.small_table import Entry, SmallTable
 from ldecm.reference.logs.signals import units
 from ldecm.reference.support.errors import InputError
-from ldecm.reference.support.files import StrPath
 
 _COLUMNS = Vocabulary(
     ("duration", "time", "(?:phase|segment|step)?duration|dauer|duree|duracion"),
@@ -25,7 +24,7 @@ _CLOCK = re.compile(r"(?:(\d{4}-\d\d-\d\d) )?(\d{1,6}):(\d\d)(?::(\d\d(?:[.,]\d+
 _SURELY_SECONDS, _SURELY_WATTS = 120.0, 10.0
 
 
-def read_plan(path: StrPath, options: ReadOptions | None = None) -> Plan:
+def read_plan(path: Source, options: ReadOptions | None = None) -> Plan:
     """Reads a plan. One with a header and no phases is valid."""
     options = options_for(path, options)
     table = SmallTable(path, _COLUMNS, ("duration", "power"), options)

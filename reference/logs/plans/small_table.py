@@ -10,11 +10,18 @@ from pathlib import Path
 from ldecm.reference.logs.columns import numbers
 from ldecm.reference.logs.columns.labels import Column, Vocabulary, missing_column, only_best
 from ldecm.reference.logs.formats import size_limits
-from ldecm.reference.logs.formats.dialect import SEPARATORS, is_comment, split_lines, split_rows
+from ldecm.reference.logs.formats.dialect import (
+    SEPARATORS,
+    is_binary,
+    is_comment,
+    split_lines,
+    split_rows,
+)
+from ldecm.reference.logs.log import Source, is_frame, source_name
 from ldecm.reference.logs.options import ReadOptions
 from ldecm.reference.logs.signals import units
 from ldecm.reference.support.errors import InputError
-from ldecm.reference.support.files import StrPath, read_text
+from ldecm.reference.support.files import read_text
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _HEADER_ROWS = 100
@@ -58,7 +65,7 @@ class Entry:
         if value is None or not math.isfinite(value) or abs(value) > 1e15:
             raise self.error(f"{column.label!r} is {text[:40]!r}, not a usable number")
         unit = units.by_size(unit, value)
-        if dimension and unit and unit not in units.names(dimension):
+        if dimension and unit and not units.is_known(dimension, unit):
             choices = ", ".join(units.names(dimension))
             raise self.error(f"{column.label!r} is in {unit!r}, which is none of {choices}")
         return value, unit
@@ -66,12 +73,10 @@ class Entry:
 
 class SmallTable:
     def __init__(
-        self, path: StrPath, vocabulary: Vocabulary, required: Sequence[str], options: ReadOptions
+        self, path: Source, vocabulary: Vocabulary, required: Sequence[str], options: ReadOptions
     ) -> None:
-        self.source = str(path)
-        separator, self._rows, start, found = _find_header(
-            self.source, vocabulary, required, options
-        )
+        self.source = source_name(path)
+        separator, self._rows, start, found = _find_header(path, vocabulary, required, options)
         self._labels = self._rows[start]
         self._first = start + 1
         self.columns = {c.role: only_best(self.source, found, c.role) for c in found}
@@ -126,13 +131,22 @@ class SmallTable:
         return "point" if marks == {"."} and separator != ";" else None
 
 
-def _readings(source: str, options: ReadOptions) -> Iterator[tuple[str, list[list[str]]]]:
+def _readings(path: Source, options: ReadOptions) -> Iterator[tuple[str, list[list[str]]]]:
+    source = source_name(path)
+    if is_frame(path):
+        from ldecm.reference.logs.formats.frames import frame_rows
+
+        yield ",", frame_rows(path)
+        return
     if _is_workbook(source):
         from ldecm.reference.logs.formats.workbook import text_rows
 
         yield "", text_rows(source, options.sheet)
         return
-    lines = split_lines(read_text(source, size_limits.SMALL_FILE_BYTES))
+    text = read_text(source, size_limits.SMALL_FILE_BYTES)
+    if is_binary(text):
+        raise InputError(f"{source}: is a binary file, but a table of text or a workbook is needed")
+    lines = split_lines(text)
     size_limits.check_rows(source, len(lines), size_limits.SMALL_FILE_ROWS)
     size_limits.check_line(source, max(map(len, lines)))
     for separator in SEPARATORS:
@@ -148,10 +162,10 @@ def _is_workbook(source: str) -> bool:
 
 
 def _find_header(
-    source: str, vocabulary: Vocabulary, required: Sequence[str], options: ReadOptions
+    path: Source, vocabulary: Vocabulary, required: Sequence[str], options: ReadOptions
 ) -> tuple[str, list[list[str]], int, list[Column]]:
     nearest: tuple[list[str], Sequence[str]] = (list(required), ())
-    for separator, rows in _readings(source, options):
+    for separator, rows in _readings(path, options):
         for index, labels in enumerate(rows[:_HEADER_ROWS]):
             found = vocabulary.columns(labels[:200], options.columns)
             missing = [role for role in required if all(column.role != role for column in found)]
@@ -159,4 +173,4 @@ def _find_header(
                 return separator, rows, index, found
             if len(missing) < len(nearest[0]) or not "".join(nearest[1]).strip():
                 nearest = missing, labels
-    raise missing_column(source, nearest[0][0], nearest[1], options.columns)
+    raise missing_column(source_name(path), nearest[0][0], nearest[1], options.columns)

@@ -25,6 +25,8 @@ def drop_false_rows(records: Records) -> None:
             is_unknown = (size >= _NO_READING[0]) & (size <= _NO_READING[1])
             _drop_unknown(records, column, is_unknown)
             records.drop(size[~is_unknown] > _ABSURD, f"{column.label!r} is out of all range")
+    if records.family.is_aircraft:
+        _drop_unknown(records, records.load_column, records.load == -1)
     if records.voltage_column:
         _settle_voltage(records, records.voltage_column)
 
@@ -42,7 +44,7 @@ def _settle_voltage(records: Records, column: Column) -> None:
         _drop_unknown(records, column, is_unknown)
     unit = scales.voltage_unit(records, column)
     records.values[column] = units.to_base(records.values[column], "voltage", unit)
-    if records.is_log:
+    if records.is_log and not records.layout.is_curves:
         _drop_voltage_outliers(records, column)
         records.drop(
             _current_spikes(records, records.values[column]),
@@ -69,7 +71,9 @@ def _keep_one_battery(records: Records) -> None:
 
 def _drop_voltage_outliers(records: Records, column: Column) -> None:
     voltage_v = records.values[column]
-    usual_v = abs(sampling.middle(sampling.sample(voltage_v)))
+    sample_v = sampling.sample(voltage_v)
+    is_live = (sample_v > 2) | (not records.family.is_aircraft)
+    usual_v = abs(sampling.middle(sample_v[is_live]))
     limit_v = max(scales.HIGHEST_CELL_V, 2 * usual_v) if usual_v > 2 else 2 * scales.HIGHEST_CELL_V
     swings_v = np.abs(np.diff(voltage_v[:999]))
     if usual_v > 2 and len(swings_v) > 20 and sampling.middle(swings_v) > 0.25 * usual_v:
@@ -86,7 +90,10 @@ def _drop_voltage_outliers(records: Records, column: Column) -> None:
         rows = np.where(is_low, len(is_low) - 1, np.arange(len(is_low)))
         following = np.minimum.accumulate(rows[::-1])[::-1]
         is_outlier |= is_low & (voltage_v[following] > usual_v / 2)
-    records.drop(is_outlier, f"{column.label!r} leaps to {voltage_v[is_outlier.argmax()]:g} V")
+    # An autopilot on USB power logs the stray voltage of an open battery lead.
+    is_unplugged = records.family.is_aircraft and voltage_v.max() <= limit_v
+    cause = f"{column.label!r} leaps to {voltage_v[is_outlier.argmax()]:g} V"
+    records.drop(is_outlier, cause, is_sure=bool(is_unplugged))
 
 
 def _current_spikes(records: Records, voltage_v: Series) -> Mask:
@@ -104,10 +111,6 @@ def _current_spikes(records: Records, voltage_v: Series) -> Mask:
 
 def _remark_on_voltage(records: Records, voltage_v: Series) -> None:
     usual_v = sampling.middle(sampling.sample(voltage_v))
-    if usual_v > scales.HIGHEST_CELL_V:
-        records.notes.append(
-            f"the voltage, about {usual_v:.3g} V, is a pack's and not one cell's; it was not scaled"
-        )
-    elif voltage_v.min() <= 0 and (usual_v > 2 or voltage_v.max() <= 0):
+    if voltage_v.min() <= 0 and (usual_v > 2 or voltage_v.max() <= 0):
         place = records.place(int(np.argmax(voltage_v <= 0)))
         records.notes.append(f"the voltage is not above 0 at {place}; check the sense leads")

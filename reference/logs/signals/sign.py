@@ -3,10 +3,11 @@
 import numpy as np
 
 from ldecm.reference.logs.columns.records import Records
-from ldecm.reference.logs.formats.families import TABLE
+from ldecm.reference.logs.formats.families import BDF
 from ldecm.reference.logs.log import Indices, Series
 from ldecm.reference.logs.options import DISCHARGE_POSITIVE, SIGN_HINT
-from ldecm.reference.logs.signals import response
+from ldecm.reference.logs.signals import response, sampling
+from ldecm.reference.support.errors import InputError
 
 _CLEAR_AGREEMENT = 0.6
 # Relaxation and self-heating can move the voltage this far against a steady current.
@@ -14,6 +15,7 @@ _CLEAR_DRIFT_V = 0.1
 _SOME_DRIFT_V = 0.005
 _MOST_RECOVERY_V = 0.6
 _REST_SHARE = 0.01
+_PARTS = 12
 
 
 def signed(records: Records) -> Series:
@@ -37,8 +39,17 @@ def _signed(records: Records, load: Series, voltage_v: Series | None) -> tuple[S
         note = f"the load {share} charges the cell; if not, use --sign {DISCHARGE_POSITIVE}"
         charges = load.min() >= 0 or load[:-1] @ np.diff(records.time) > 0
         return by_state or (load, note if charges else "")
+    if records.family.is_aircraft and load.sum() > 0:
+        return 0.0 - load, ""
     if not by_state:
-        return _by_voltage(records, load, voltage_v)
+        way = 1.0 if load.sum() < 0 else -1.0
+        try:
+            return _by_voltage(records, load, voltage_v)
+        except InputError:
+            if not _runs_down(-way * load, voltage_v):
+                raise
+        note = "the log starts full, runs one way and ends lower, so it is a discharge"
+        return way * load + 0.0, note + ("; the sign was turned" if way < 0 else "")
     agreement = response.find_steps(by_state[0], voltage_v).agreement
     if agreement < -_CLEAR_AGREEMENT and response.drift_v(by_state[0], voltage_v)[-1] < 0:
         raise records.error(f"the state column and the voltage disagree on the sign; {SIGN_HINT}")
@@ -92,10 +103,32 @@ def _by_voltage(records: Records, load: Series, voltage_v: Series) -> tuple[Seri
     if verdict > 0:
         return load, ""
     # A format that defines the sign is believed as long as nothing speaks against it.
-    is_believed = family.is_cycler or (family is not TABLE and not len(steps.current))
+    is_believed = family.is_cycler or (family is BDF and not len(steps.current))
     if records.is_log and not is_believed:
         raise records.error(f"the voltage does not show which sign is discharge; {SIGN_HINT}")
     return load, "the voltage does not confirm that discharge is negative"
+
+
+def _runs_down(drawn: Series, voltage_v: Series) -> bool:
+    """For logs too noisy, or with sensors too far out of step, for single steps to tell."""
+    drawn, voltage_v = sampling.sample(drawn), sampling.sample(voltage_v)
+    peak, span_v = np.quantile(drawn, 0.99), np.ptp(voltage_v)
+    start_v, end_v = np.median(voltage_v[:5]), np.median(voltage_v[-5:])
+    if peak <= 0 or np.quantile(drawn, 0.01) < -0.1 * peak or len(drawn) < 2 * _PARTS:
+        return False
+    if start_v < voltage_v.max() - span_v / 3 or end_v >= start_v or span_v < 0.005 * start_v:
+        return False
+    # A charge would lift the voltage above that of the rest before it ...
+    rested = np.maximum.accumulate(np.where(drawn < 0.05 * peak, np.arange(len(drawn)), 0))
+    if np.mean((voltage_v > 1.005 * voltage_v[rested])[drawn > 0.3 * peak]) > 0.01:
+        return False
+    # ... or, with the drop under load put back, turn its fall into a rise.
+    terms = np.column_stack([drawn, np.cumsum(drawn), np.ones(len(drawn))])
+    ohms = max(-np.linalg.lstsq(terms, voltage_v)[0][0], 0.0)
+    is_loaded = drawn > 0.1 * peak
+    parts_v = np.array_split((voltage_v + ohms * drawn)[is_loaded], min(_PARTS, is_loaded.sum()))
+    levels_v = np.array([np.median(part_v) for part_v in parts_v])
+    return bool((levels_v - np.minimum.accumulate(levels_v)).max() < 0.15 * span_v)
 
 
 def _verdict(steps: response.Steps, load: Series, voltage_v: Series, is_likely_right: bool) -> int:

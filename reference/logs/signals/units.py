@@ -49,6 +49,9 @@ _UNITS: dict[str, dict[str, tuple[float, str]]] = {
 _AT_ZERO_CELSIUS = {"K": 273.15, "degF": 32.0}
 # Text all in one case does not tell the two apart.
 MILLI_OR_MEGA = "mw"
+# Currents that only the capacity, or the clock, turns into amperes.
+C_RATE, MAH_PER_ROW = "C", "mAh per row"
+_FACTOR = re.compile(r"\s*(\d*\.?\d+(?:e-?\d)?)\s*[x*]?\s*([^\d\s.].*)")
 
 
 def squash(label: str) -> str:
@@ -99,8 +102,19 @@ def by_size(unit: str | None, value: float) -> str | None:
     return "mW" if unit == MILLI_OR_MEGA and not 0 < abs(value) < 1000 else unit
 
 
+def split_factor(text: str) -> tuple[str, str]:
+    """`10mA` as `10 ` and `mA`, which joined are how such a unit is kept."""
+    match = _FACTOR.fullmatch(text[:40])
+    return (f"{match[1]} ", match[2]) if match and float(match[1]) > 0 else ("", text)
+
+
+def is_known(dimension: str, unit: str | None) -> bool:
+    return unit is not None and split_factor(unit)[1] in _UNITS[dimension]
+
+
 def size(dimension: str, unit: str) -> float:
-    return _UNITS[dimension][unit][0]
+    factor, symbol = split_factor(unit)
+    return float(factor or 1) * _UNITS[dimension][symbol][0]
 
 
 def nearest(dimension: str, factor: float | None) -> str | None:
@@ -119,10 +133,11 @@ def typed_to_base(value: float, dimension: str, unit: str | None) -> float:
 
 def to_base(values: _Value, dimension: str, unit: str) -> _Value:
     """Values in seconds, amperes, volts, watts, ampere-hours or degrees Celsius."""
-    if unit in _AT_ZERO_CELSIUS:
-        values = values - _AT_ZERO_CELSIUS[unit]
+    count, symbol = split_factor(unit)
+    if symbol in _AT_ZERO_CELSIUS:
+        values, unit = values * float(count or 1) - _AT_ZERO_CELSIUS[symbol], symbol
     factor = size(dimension, unit)
     if factor == 1:
         return values
     # Dividing by 1000 gives the number that would have been typed; multiplying by 0.001 may not.
-    return values / round(1 / factor, 6) if factor < 1 else values * factor
+    return values / float(f"{1 / factor:.12g}") if factor < 1 else values * factor
