@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import cast
 
 from ldecm.reference.identify import assembly
 from ldecm.reference.identify.checks import physical, residuals
@@ -16,11 +17,12 @@ from ldecm.reference.identify.prepare.campaign import Campaign, prepare
 from ldecm.reference.identify.solver.gauss_newton import fit_tables
 from ldecm.reference.identify.solver.machinery import Machinery, machinery, part_of
 from ldecm.reference.logs import Log, read_logs
+from ldecm.reference.logs.log import Source, is_frame
+from ldecm.reference.logs.reader import read_tests
 from ldecm.reference.model.cell import CellModel, Origin
-from ldecm.reference.support.files import StrPath
 
 Progress = Callable[[float], None]
-LogSources = StrPath | Iterable[StrPath | Log]
+LogSources = Source | Iterable[Source | Log]
 
 
 @dataclass(frozen=True)
@@ -78,10 +80,17 @@ def fit(
 
 
 def gather(sources: LogSources) -> tuple[list[Log], tuple[tuple[str, str], ...]]:
-    """The logs, read where they are paths, and the files that were passed over."""
-    items = [sources] if isinstance(sources, str | os.PathLike | Log) else list(sources)
-    logs = [item for item in items if isinstance(item, Log)]
-    paths = [item for item in items if not isinstance(item, Log)]
+    """The logs, read where they are paths or data frames, and the files that were passed over."""
+    is_one = isinstance(sources, str | os.PathLike | Log) or is_frame(sources)
+    logs: list[Log] = []
+    paths = []
+    for number, item in enumerate(cast(Iterable[Source | Log], [sources] if is_one else sources)):
+        if isinstance(item, str | os.PathLike):
+            paths.append(item)
+        elif isinstance(item, Log):
+            logs.append(item)
+        else:
+            logs += [replace(log, source=f"{log.source} {number + 1}") for log in read_tests(item)]
     if not paths:
         return logs, ()
     found = read_logs(paths)

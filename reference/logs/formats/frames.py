@@ -76,11 +76,17 @@ def flight_table(
     if not live:
         raise NotALogError(f"{source}: is a flight log that holds no battery voltage")
     number, choice = options.one_battery(source, list(live))
-    values = [np.asarray(column, float) for column in live[number].values()]
+    # A sensor that is not fitted is logged as 0 or NaN.
+    columns = {
+        label: np.asarray(column, float)
+        for position, (label, column) in enumerate(live[number].items())
+        if position < 3 or np.nan_to_num(column).any()
+    }
+    values = list(columns.values())
     size_limits.check_rows(source, len(values[0]))
     is_read = np.isfinite(values[:3]).all(axis=0)
     name, _, kind = make.partition(" ")
-    layout = replace(describe(list(live[number]), options), family=aircraft(name))
+    layout = replace(describe(list(columns), options), family=aircraft(name))
     table = column_table(
         source, kind, layout, lambda at: (pl.Series(values[n][is_read]) for n in at)
     )

@@ -146,7 +146,7 @@ def open_matlab(source: str, options: ReadOptions) -> Table:
     groups: Mapping[str, Mapping[str, _Array | Vector]] = {}
     with reading(source, "MATLAB file"):
         with Path(source).open("rb") as file:
-            is_hdf5 = file.read(10) == b"MATLAB 7.3"
+            is_hdf5 = file.read(_HEADER_BYTES)[-4:] in (b"\0\2IM", b"\2\0MI")
         variables = {} if is_hdf5 else _variables(source)
         groups = dict(_groups("", variables, _STRUCT_DEPTH))
     layouts = {name: describe(list(fields), options) for name, fields in groups.items()}

@@ -84,7 +84,5 @@ def _battery(rows: Sequence[_Timed]) -> dict[str, Any]:
     """The entries add up to the pack's voltage, whether they are cells or parts of a total."""
     cells_v = _known([[*p.voltages, *p.voltages_ext] for _, p in rows], _NO_VOLTAGE) / 1000
     columns = _columns(rows, np.nansum(cells_v, axis=1))
-    temperature_c = _known([packet.temperature for _, packet in rows], _NO_TEMPERATURE) / 100
-    if np.isfinite(temperature_c).any():
-        columns["Temperature / degC"] = temperature_c
+    columns["Temperature / degC"] = _known([p.temperature for _, p in rows], _NO_TEMPERATURE) / 100
     return columns | {f"Cell {n}": cell_v for n, cell_v in enumerate(cells_v.T, start=1)}

@@ -128,7 +128,9 @@ def _runs_down(drawn: Series, voltage_v: Series) -> bool:
     is_loaded = drawn > 0.1 * peak
     parts_v = np.array_split((voltage_v + ohms * drawn)[is_loaded], min(_PARTS, is_loaded.sum()))
     levels_v = np.array([np.median(part_v) for part_v in parts_v])
-    return bool((levels_v - np.minimum.accumulate(levels_v)).max() < 0.15 * span_v)
+    # A cold pack's voltage rises as it warms, but stays below that of the rest after it.
+    stays_below = np.quantile(voltage_v[drawn > 0.3 * peak], 0.99) < end_v
+    return bool(stays_below or (levels_v - np.minimum.accumulate(levels_v)).max() < 0.15 * span_v)
 
 
 def _verdict(steps: response.Steps, load: Series, voltage_v: Series, is_likely_right: bool) -> int:
