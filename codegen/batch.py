@@ -32,6 +32,7 @@ _RESULT = np.dtype(
         ("limit", "U11"),
         ("plan_completed", bool),
         ("outside_data", bool),
+        ("lower_s", float),
     ]
 )
 
@@ -47,6 +48,8 @@ class ManyReserves:
     plan_completed: NDArray[np.bool_]
     outside_data: NDArray[np.bool_]
     notes: tuple[str, ...]
+    # None if the model has no bound.
+    lower_s: Array | None = None
 
 
 def reserves(
@@ -94,6 +97,7 @@ def reserves(
         plan_completed=results["plan_completed"].copy(),
         outside_data=results["outside_data"].copy(),
         notes=tuple(notes),
+        lower_s=None if model.bound is None else results["lower_s"].copy(),
     )
 
 
@@ -156,7 +160,7 @@ def _run_compiled(
 
 def _run_reference(
     model: CellModel, flight: tuple[int, Array, Array]
-) -> tuple[float, float, str, bool, bool]:
+) -> tuple[float, float, str, bool, bool, float]:
     index, phases, start = flight
     hover_w, soc, cell_c, air_c = start.tolist()
     try:
@@ -165,5 +169,5 @@ def _run_reference(
         )
     except InputError as error:
         raise InputError(f"plans[{index}]: {error}") from None
-    conservative_s = one.conservative_s or 0.0
-    return one.reserve_s, conservative_s, one.limit, one.plan_completed, bool(one.outside_data)
+    marks = one.limit, one.plan_completed, bool(one.outside_data)
+    return one.reserve_s, one.conservative_s or 0.0, *marks, one.lower_s or 0.0

@@ -20,7 +20,7 @@ from ldecm.reference.support.files import StrPath, refuse_to_replace, write_fold
 
 # On a 32-bit core: without the states, and for each of them. Tests hold these against a compiler.
 _STATE_BYTES, _STATE_BYTES_EACH = 56, 8
-_RESERVE_BYTES, _RESERVE_BYTES_EACH = 144, 36
+_RESERVE_BYTES, _RESERVE_BYTES_EACH = 164, 36
 _FILTER_BYTES = 72
 # A step in parts keeps the old state, in case a later part fails.
 _BACKUP_BYTES = 48

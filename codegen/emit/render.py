@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 from ldecm.codegen.emit.names import verbatim
-from ldecm.codegen.quantise.reserve import STEPS_PER_PHASE
+from ldecm.codegen.quantise.reserve import AGEING_FIELDS, STEPS_PER_PHASE
 from ldecm.codegen.quantise.units import Scale, Section, Table, Unsigned, refuse
 from ldecm.reference.model.coverage import PAIRS
 
@@ -101,6 +101,7 @@ def _environment() -> jinja2.Environment:
         Scale=Scale,
         Unsigned=Unsigned,
         coverage_pairs=PAIRS,
+        ageing_fields=AGEING_FIELDS,
         runtime_version=RUNTIME_VERSION,
         steps_per_phase=STEPS_PER_PHASE,
     )

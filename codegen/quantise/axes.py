@@ -4,6 +4,7 @@ That can be where the knots lie on an even lattice. If they do not fill it, a sm
 position on the lattice to one on the axis.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -36,6 +37,13 @@ class Axis:
     name: str
     knots: Array
     bits: int
+    # By bisection, whatever its knots.
+    is_searched: bool = False
+
+    @classmethod
+    def searched(cls, name: str, knots: Array, bits: int) -> "Axis":
+        """A single knot gains a neighbour; `widened` gives it the same values."""
+        return cls(name, knots if len(knots) > 1 else np.append(knots, knots + 0.01), bits, True)
 
     def __post_init__(self) -> None:
         reach = FIXED_MAX / 2.0**self.bits
@@ -49,7 +57,7 @@ class Axis:
     @cached_property
     def lattice(self) -> Lattice | None:
         """The coarsest one that holds every knot."""
-        fewest = len(self.knots) - 1
+        fewest = 0 if self.is_searched else len(self.knots) - 1
         for count in range(fewest, max(fewest, _MOST_LATTICE_SEGMENTS) + 1) if fewest else ():
             spacing = float(np.ptp(self.knots)) / count
             places = (self.knots - self.knots[0]) / spacing
@@ -96,3 +104,10 @@ class Axis:
             return []
         meaning = f"The segments of the {self.name} axis."
         return [Table(f"{self.name}_axis", "ldecm_segment_t", meaning, in_rows(self.segments, 1))]
+
+
+def widened(values: Array, axes: Sequence[Axis]) -> Array:
+    """Values over these axes, repeated along any that has gained a knot."""
+    return np.broadcast_to(
+        values, (*(len(axis.knots) for axis in axes), *values.shape[len(axes) :])
+    )

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from ldecm.codegen.quantise.axes import Axis
+from ldecm.codegen.quantise.bound import fix_bound
 from ldecm.codegen.quantise.filter import Filter, fix_filter, fix_monitor
 from ldecm.codegen.quantise.flags import fix_flags
 from ldecm.codegen.quantise.forms import FixedForm, fix_form
@@ -58,6 +59,8 @@ class Blueprint:
     maps: FixedTables | FixedForm
     heat_axis: Axis | None
     gap_axis: Axis | None
+    # Empty if the model has no bound.
+    bound_axes: list[Axis]
     # A template names its own with `defines`.
     sections: dict[str, Section]
     filter: Filter
@@ -108,6 +111,7 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         model.ocv, maps.axes[1] if maps.form == "table" and not model.core else None, units
     )
     heat_axis = Axis("heat_soc", model.thermal.soc, units.soc_bits) if model.thermal else None
+    bound_axes, bound = fix_bound(model.bound, units)
     formats: Constants = {
         f"{name.upper()}_BITS": (Unsigned(getattr(units, f"{name}_bits")), "")
         for name in ("soc", "temperature", "ocv", "current", "voltage")
@@ -123,6 +127,7 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         "maps": maps.section,
         "ocv": ocv.section,
         "optional_states": optional,
+        "bound": bound,
         "stepper": fix_stepper(model, least, most, units, dt_s / parts),
         "flags": fix_flags(model, maps.axes, units),
         "reserve": fix_reserve(model, states, heat_axis),
@@ -142,6 +147,7 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         maps,
         heat_axis,
         gap_axis,
+        bound_axes,
         sections,
         filter=Filter.of(states),
     )

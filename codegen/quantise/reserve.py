@@ -9,6 +9,11 @@ from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
 
 STEPS_PER_PHASE = 4096
+# Of cell_ageing_t.
+AGEING_FIELDS = (
+    *("r0_factor", "r1_factor", "r2_factor", "depletion_factor", "threshold_shift_v"),
+    *("capacity_factor", "empty_shift", "cooling_factor"),
+)
 # What one step may get wrong where errors fade, as they do in most of a plan. A flight sets those
 # of SOC and R_LD as it goes: the first is worth seconds of its reserve power.
 _ERRORS = {"temperature": 0.03, "soc": 3e-7, "v1": 6e-4, "v2": 6e-4, "r_ld": 1.0}

@@ -26,7 +26,7 @@ OPERATIONS = {
         "erase",
         "constants",
     ),
-    "reserve": ("phase", "reserve", "reserve_start", "reserve_continue"),
+    "reserve": ("phase", "reserve", "reserve_start", "reserve_continue", "reserve_bounded"),
     "filter": ("filter_init", "filter_set_ageing", "filter_step", "filter_adopt"),
     "monitor": tuple(
         f"monitor_{name}"

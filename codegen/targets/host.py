@@ -52,6 +52,7 @@ class Reserves(NamedTuple):
     limit: NDArray[np.intp]
     plan_completed: NDArray[np.bool_]
     outside_data: NDArray[np.bool_]
+    lower_s: NDArray[np.float32]
 
 
 class HostModule:
@@ -102,10 +103,10 @@ class HostModule:
             self.ffi.from_buffer("float[]", phases.data),
             self.ffi.from_buffer("float[]", answers.data),
         )
-        status, best_s, conservative_s, time_s, limit, completed, outside = answers.T
+        status, best_s, conservative_s, time_s, limit, completed, outside, lower_s = answers.T
         codes = status.astype(np.intp), limit.astype(np.intp)
         return Reserves(
-            codes[0], best_s, conservative_s, time_s, codes[1], completed > 0, outside > 0
+            codes[0], best_s, conservative_s, time_s, codes[1], completed > 0, outside > 0, lower_s
         )
 
 

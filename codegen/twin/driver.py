@@ -122,6 +122,16 @@ class _Driver:
             return Status.NOT_STARTED, *self.shown, *self.inner
         return self._fly(self.flight, steps)
 
+    def reserve_bounded(self, slices_and_phases: int, *conditions: F) -> Answer:
+        self._check_pointers()
+        plan = self.plan[: slices_and_phases % MOST_PHASES]
+        best, worse = (Flight(self.b, self.state, plan, *conditions) for _ in range(2))
+        best.fly(-1)
+        if self.b.bound_axes:
+            worse.worsen()
+            worse.fly(-1)
+        return Status.OK, best.reserve_s, min(worse.reserve_s, best.reserve_s)
+
     def _check_pointers(self, used: int = 7) -> None:
         if self.nulls & used:
             raise Refusal(Status.NULL)

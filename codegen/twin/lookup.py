@@ -1,10 +1,11 @@
 """templates/lookup/: the open-circuit voltage, and a cell_place_t for each form of the maps."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import islice
 from operator import add
 
+from ldecm.codegen.quantise.axes import Axis
 from ldecm.codegen.quantise.blueprint import Blueprint
 from ldecm.codegen.quantise.forms import FixedForm, Function, Square
 from ldecm.codegen.quantise.maps import FixedTables
@@ -22,6 +23,8 @@ from ldecm.codegen.twin.runtime import (
 )
 
 Fractions = dict[str, int]
+# Entries by their index, each with its share.
+Corners = list[tuple[int, int]]
 # R0 as a straight line: from and to which current, its base and its slope.
 Ohmic = tuple[F, F, F, F]
 
@@ -40,21 +43,33 @@ def open_circuit(b: Blueprint, soc: int, temperature: int) -> int:
     return between(ends[0], ends[1], s_weight)
 
 
+def corners(axes: Sequence[Axis], strides: tuple[int, int], soc: int, temperature: int) -> Corners:
+    (s, s_weight), (t, t_weight) = position_on(axes[0], soc), position_on(axes[1], temperature)
+    (outer, inner), high = strides, s_weight >> 1
+    shares = (*split(ALL_SHARES - high, t_weight), *split(high, t_weight))
+    nodes = (s * outer + t * inner + offset for offset in (0, inner, outer, outer + inner))
+    return list(zip(nodes, shares, strict=True))
+
+
+def along(four: Corners, axis: Axis, current: int) -> Corners:
+    index, weight = position_on(axis, current)
+    halves = ((node + index, split(share, weight)) for node, share in four)
+    return [(node + n, shares[n]) for node, shares in halves for n in (0, 1)]
+
+
+def blend(entries: list[int], weighed: Corners, offset: int = 0) -> int:
+    return 32768 * ALL_SHARES + sum([entries[node + offset] * share for node, share in weighed])
+
+
 class _TablePlace:
     def __init__(self, b: Blueprint, maps: FixedTables, soc: int, temperature: int) -> None:
         self._k, self._maps = b.k, maps
-        s, s_weight = position_on(maps.axes[0], soc)
-        t, t_weight = position_on(maps.axes[1], temperature)
-        inner, outer = b.k.TEMPERATURE_STRIDE, b.k.SOC_STRIDE
-        high = s_weight >> 1
-        shares = (*split(ALL_SHARES - high, t_weight), *split(high, t_weight))
-        nodes = (s * outer + t * inner + offset for offset in (0, inner, outer, outer + inner))
-        self._corners = list(zip(nodes, shares, strict=True))
+        self._corners = corners(
+            maps.axes, (b.k.SOC_STRIDE, b.k.TEMPERATURE_STRIDE), soc, temperature
+        )
 
     def look_up(self, current: int) -> Fractions:
-        index, weight = position_on(self._maps.axes[2], current)
-        halves = ((node + index, split(share, weight)) for node, share in self._corners)
-        return self._blend([(node + n, shares[n]) for node, shares in halves for n in (0, 1)])
+        return self._blend(along(self._corners, self._maps.axes[2], current))
 
     def ohmic(self, current_a: F) -> Ohmic:
         k, axis = self._k, self._maps.axes[2]
@@ -74,14 +89,11 @@ class _TablePlace:
         fraction = self._blend([(node + index, share) for node, share in self._corners], "r0")["r0"]
         return F(F(fraction) * self._k.R0_OHM)
 
-    def _blend(self, corners: list[tuple[int, int]], only: str | None = None) -> Fractions:
+    def _blend(self, weighed: Corners, only: str | None = None) -> Fractions:
         fractions: Fractions = {}
-        entries = self._maps.entries
         for name, is_low_word, offset in self._maps.columns:
             if only in (None, name):
-                total = 32768 * ALL_SHARES + sum(
-                    [entries[n + offset] * share for n, share in corners]
-                )
+                total = blend(self._maps.entries, weighed, offset)
                 fractions[name] = fractions[name] + (total >> 16) if is_low_word else total
         return fractions
 
@@ -109,10 +121,10 @@ class _SquaresPlace:
         return F(F(clamp(value, first, last) - middle) * gain)
 
     def _fraction(self, function: Function, current: int) -> F:
-        along = self._scaled(2, current)
-        ratio: F = reduce(add, [self._square(square, along) for square in function.above])
+        scaled = self._scaled(2, current)
+        ratio: F = reduce(add, [self._square(square, scaled) for square in function.above])
         if function.below:
-            ratio /= ONE + reduce(add, [self._square(square, along) for square in function.below])
+            ratio /= ONE + reduce(add, [self._square(square, scaled) for square in function.below])
         least = getattr(self._k, f"LEAST_{function.name.upper()}")
         return F(min(least + ratio, self._k.FULL_FRACTION))
 
@@ -135,5 +147,5 @@ def locate(b: Blueprint, soc: int, temperature: int) -> Place:
     return _SquaresPlace(b, b.maps, soc, temperature)
 
 
-def _horner(coefficients: Iterable[F], along: F) -> F:
-    return reduce(lambda total, coefficient: coefficient + total * along, coefficients)
+def _horner(coefficients: Iterable[F], x: F) -> F:
+    return reduce(lambda total, coefficient: coefficient + total * x, coefficients)

@@ -8,7 +8,7 @@ from ldecm.codegen.quantise.blueprint import Blueprint
 from ldecm.codegen.quantise.reserve import STEPS_PER_PHASE
 from ldecm.codegen.twin import runtime, stepper
 from ldecm.codegen.twin.integrator import NO_SOLUTION, Integrator, Variables, Verdict
-from ldecm.codegen.twin.lookup import locate, open_circuit
+from ldecm.codegen.twin.lookup import along, blend, corners, locate, open_circuit
 from ldecm.codegen.twin.runtime import ONE, ZERO, F, greater, lesser, to_fixed, to_float, truncated
 from ldecm.codegen.twin.stepper import Refusal, State, Status, check
 from ldecm.reference.model.description import STATES
@@ -54,7 +54,18 @@ class Flight:
         self.variables = Variables(list(values.values()), list(errors.values()))
         self.variables.trial_decay[0] = getattr(k, "COOLING_PER_S", ZERO)
         self.outside_data = self._is_outside(values, ZERO)
+        self._t_max_c, self._bound_factor, self._error_scale = F(b.model.limits.t_max_c), ZERO, ONE
         self._begin_phase()
+
+    def worsen(self) -> None:
+        """As cell_reserve_bounded_start leaves the worse cell's."""
+        k, soc = self._b.k, self.variables.value[1]
+        self._bound_factor, self._error_scale = ONE, F(0.3)
+        self._soc_per_a_s /= k.BOUND_CAPACITY_FACTOR
+        self._t_max_c -= k.BOUND_WARMER_K
+        index, weight = runtime.position_on(self._b.bound_axes[0], to_fixed(soc, k.SOC_BITS))
+        low, high = k.bound_start_soc[index : index + 2]
+        self.variables.value[1] = lesser(soc - (low + (high - low) * to_float(weight, 16)), ONE)
 
     def fly(self, steps: int) -> None:
         y = self.variables
@@ -65,7 +76,9 @@ class Flight:
                 (headroom, limit), growth_per_s, is_outside = self._evaluate()
             except Refusal:
                 headroom, limit, growth_per_s, is_outside = NO_SOLUTION, Limit.POWER, ZERO, False
-            verdict = self.integrator.judge(self.integrator.error(y), growth_per_s, headroom)
+            verdict = self.integrator.judge(
+                self._error_scale * self.integrator.error(y), growth_per_s, headroom
+            )
             if verdict in (Verdict.MOVED, Verdict.PHASE_OVER):
                 self.integrator.commit(y)
             self.steps_left -= 1
@@ -98,8 +111,11 @@ class Flight:
 
     def _evaluate(self) -> tuple[tuple[F, Limit], F, bool]:
         """Fills in the rates. Gives the nearest limit, R_LD's growth, and whether it is outside."""
-        b, k, y, factor = self._b, self._b.k, self.variables, self._factor
+        b, k, y = self._b, self._b.k, self.variables
         x = dict(zip(self._index, y.trial, strict=True))
+        if self._bound_factor:
+            self._renew_bound(x)
+        factor = self._factor
         soc, temperature = (
             to_fixed(x["soc"], k.SOC_BITS),
             to_fixed(x["temperature"], k.TEMPERATURE_BITS),
@@ -148,6 +164,16 @@ class Flight:
             y.trial_rate[0] = k.KELVIN_PER_J * heat_w - cooling
         return self._nearest_limit(x, current_a), growth_per_s, self._is_outside(x, current_a)
 
+    def _renew_bound(self, x: dict[str, F]) -> None:
+        k, axes = self._b.k, self._b.bound_axes
+        core_c = x["temperature"] + x["core_rise"] if "core_rise" in x else x["temperature"]
+        point = to_fixed(x["soc"], k.SOC_BITS), to_fixed(core_c, k.TEMPERATURE_BITS)
+        four = corners(axes, (k.BOUND_SOC_STRIDE, k.BOUND_TEMPERATURE_STRIDE), *point)
+        size_a = abs(self._power_w) / greater(self._voltage_v, F(0.1))
+        eight = along(four, axes[2], to_fixed(F(0.0625) * size_a, k.CURRENT_BITS))
+        factor = ONE + F(blend(k.bound_table, eight)) * k.BOUND_EXCESS
+        self._factor, self._bound_factor = self._factor * (factor / self._bound_factor), factor
+
     def _lag(self, name: str, settled: F, decay_per_s: F) -> None:
         y, index = self.variables, self._index[name]
         y.trial_decay[index], y.trial_rate[index] = (
@@ -173,7 +199,7 @@ class Flight:
     def _nearest_limit(self, x: dict[str, F], current_a: F) -> tuple[F, Limit]:
         limits = self._b.model.limits
         found = [(self._voltage_v - F(limits.v_min_v), Limit.VOLTAGE)]
-        found += [(F(0.03125) * (F(limits.t_max_c) - x["temperature"]), Limit.TEMPERATURE)]
+        found += [(F(0.03125) * (self._t_max_c - x["temperature"]), Limit.TEMPERATURE)]
         if limits.i_max_a:
             found += [(self._b.k.HEADROOM_PER_A * (F(limits.i_max_a) + current_a), Limit.CURRENT)]
         return min(found + [(F(8) * x["soc"], Limit.EMPTY)] * bool(current_a < 0.0))

@@ -10,13 +10,22 @@ import numpy as np
 
 from ldecm.codegen.quantise.blueprint import Blueprint
 from ldecm.codegen.quantise.loads import Loads, Plan
-from ldecm.codegen.targets.calls import Call, Words
-from ldecm.codegen.verification.trial import RESERVE, Errors, Trial, floats, single, worst
+from ldecm.codegen.targets.calls import MOST_PHASES, Call, Words
+from ldecm.codegen.verification.trial import (
+    LOWER_BOUND,
+    RESERVE,
+    Errors,
+    Trial,
+    floats,
+    single,
+    worst,
+)
 from ldecm.reference.model.equations import Ageing, State
 from ldecm.reference.model.predict.reserve import predict_reserve
 
 _YEAR_S = 3.2e7
 _SLICES = 300
+_LEAST_DISTANCE_S = 5.0
 
 
 class Flight(NamedTuple):
@@ -39,6 +48,7 @@ class Flight(NamedTuple):
 def trials(b: Blueprint) -> Iterator[Trial]:
     loads = Loads.of(b.model)
     yield from (flight_trial(b, flight) for flight in _flights(b, loads))
+    yield from (_bound_trial(b, flight) for flight in list(_flights(b, loads))[1::3])
     slices = [Call("reserve_continue", (steps,)) for steps in (0, *[1] * _SLICES, 10**6, 1)]
     yield Trial("a reserve in slices", [*_half_hour(loads).calls("reserve_start"), *slices])
     yield Trial("strange flights", _strange_flights(loads))
@@ -47,7 +57,11 @@ def trials(b: Blueprint) -> Iterator[Trial]:
 def costed(b: Blueprint) -> dict[str, list[Call]]:
     flight = _half_hour(Loads.of(b.model))
     slices = [Call("reserve_continue", (1,))] * 40
-    return {"reserve": flight.calls(), "reserve_continue": flight.calls("reserve_start") + slices}
+    return {
+        "reserve": flight.calls(),
+        "reserve_bounded": flight.calls("reserve_bounded"),
+        "reserve_continue": flight.calls("reserve_start") + slices,
+    }
 
 
 def flight_trial(b: Blueprint, flight: Flight) -> Trial:
@@ -62,6 +76,25 @@ def flight_trial(b: Blueprint, flight: Flight) -> Trial:
         yield RESERVE, worst(floats(answers[-1, 1:4]) - np.array(times_s))
 
     return Trial(flight.name, flight.calls(), errors)
+
+
+def _bound_trial(b: Blueprint, flight: Flight) -> Trial:
+    """Whole, and in slices. Python takes the bound's factor at its tables' nodes, the C between."""
+
+    def errors(answers: Words) -> Errors:
+        if b.model.bound:
+            start, conditions = State(single(flight.soc)), flight[3:6]
+            expected = predict_reserve(b.model, start, flight.plan, *conditions, step_s=2.0)
+            lower_s = expected.lower_s or 0.0
+            distance_s = max(expected.reserve_s - lower_s, _LEAST_DISTANCE_S)
+            yield LOWER_BOUND, 100.0 * worst(floats(answers[-1:, 2]) - lower_s) / distance_s
+
+    *start, whole = flight.calls("reserve_bounded")
+    sliced = whole._replace(arguments=(len(flight.plan) + 7 * MOST_PHASES, *whole.arguments[1:]))
+    refused = [whole._replace(nulls=nulls) for nulls in (1, 2)]
+    return Trial(
+        f"the bound of {flight.name}", [*start, *refused, sliced if flight.plan else whole], errors
+    )
 
 
 def _half_hour(loads: Loads) -> Flight:

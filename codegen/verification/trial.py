@@ -22,6 +22,7 @@ class Tolerance(NamedTuple):
 VOLTAGE = Tolerance("voltage_error_mv", "voltage", 1.0, "mV")
 SOC = Tolerance("soc_error_percent", "SOC", 0.01, "%")
 RESERVE = Tolerance("reserve_error_s", "reserve", 0.5, "s")
+LOWER_BOUND = Tolerance("lower_bound_error_percent", "lower bound", 10.0, "% of its distance")
 FILTER_SOC = Tolerance("filter_soc_error_percent", "filter's SOC", 0.02, "%")
 FILTER_SD = Tolerance("filter_sd_error_percent", "filter's sd", 1.0, "%")
 FILTER_DROP = Tolerance("filter_drop_error_mv", "filter's drop", 1.0, "mV")

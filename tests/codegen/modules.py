@@ -11,6 +11,7 @@ from ldecm.codegen.emit.record import load_record
 from ldecm.codegen.targets.host import HostModule
 from ldecm.reference.model.cell import Limits, Margin
 from ldecm.reference.model.maps import Tables
+from tests.known_bound import with_bound
 from tests.models import known_model, six_state_model
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wdouble-promotion"]
@@ -30,7 +31,7 @@ def model_with_everything():
     values[..., 3] /= 3.0
     values[..., 5] *= np.geomspace(0.01, 10.0, 6)[:, None, None]
     return replace(
-        model,
+        with_bound(model),
         maps=Tables(*model.maps.axes, values),
         depletion=model.depletion._replace(relaxation_s=0.6),
         limits=Limits(v_min_v=2.75, t_max_c=65.0, i_max_a=330.0),
