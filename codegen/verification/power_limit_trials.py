@@ -19,7 +19,7 @@ from ldecm.codegen.verification.trial import (
 )
 from ldecm.reference.model.equations import Ageing, State
 from ldecm.reference.model.predict.pack import GroupStart, PackBattery
-from ldecm.reference.model.predict.power_limit import bracket_power
+from ldecm.reference.model.predict.power_limit import Search
 
 
 class Case(NamedTuple):
@@ -69,9 +69,7 @@ def _trial(b: Blueprint, name: str, case: Case) -> Trial:
         size_w = -float(floats(answers[-1, 1:2])[0])
         # Searched from the answer, which is quick if that is right, and as true if it is not.
         guess_w = 1.003 * size_w if 0.0 < size_w < math.inf else battery.energy_wh
-        held_w, _ = bracket_power(
-            battery, battery.start, case.duration_s, guess_w, battery.energy_wh
-        )
+        held_w, _ = Search.of(battery, battery.start, case.duration_s, False).bracket(guess_w)
         shortfall = 100.0 * (1.0 - size_w / held_w) if held_w else -size_w
         # Too much power is never close enough.
         yield POWER_LIMIT, shortfall if shortfall >= 0.0 else math.inf

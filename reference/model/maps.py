@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ldecm.reference.model.arithmetic import Array
+from ldecm.reference.model.arithmetic import Array, Value
 from ldecm.reference.model.description import Parameters
-from ldecm.reference.model.grid import Curve, interpolate, locate_one
+from ldecm.reference.model.grid import Curve, corners, interpolate, locate_one
 
 # SOC, temperature and current.
 Axes = tuple[Array, Array, Array]
@@ -92,6 +92,26 @@ class Tables:
             return Parameters(*[low + i * (high - low) for low, high in pairs])
 
         return AlongCurrent(r0_ohm, at_current)
+
+    def along_current_of_many(self, soc: Array, temperature_c: Array) -> AlongCurrent:
+        """The same for many states at one current. Only the knots beside it are blended."""
+        nodes, weights = corners(self.axes[:2], (soc, temperature_c))
+
+        @cache
+        def at_knot(knot: int) -> Array:
+            blended: Array = np.einsum("cn,cnp->pn", weights, self._by_current[knot].take(nodes, 0))
+            return blended
+
+        def at_current(current_a: float, rows: int | slice = slice(None)) -> Value:
+            i0, i1, i = locate_one(self._knots[2], current_a)
+            return (1.0 - i) * at_knot(i0)[rows] + i * at_knot(i1)[rows]
+
+        return AlongCurrent(lambda a: at_current(a, 0), lambda a: Parameters(*at_current(a)))
+
+    @cached_property
+    def _by_current(self) -> Array:
+        """By knot of the current, node of SOC and temperature, and parameter."""
+        return self.values.reshape(-1, *self.values.shape[2:]).swapaxes(0, 1).copy()
 
     @cached_property
     def _knots(self) -> list[list[float]]:

@@ -11,7 +11,7 @@ from ldecm.reference.model import equations
 from ldecm.reference.model.arithmetic import Value, arithmetic_for
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import Ageing, Parameters, State
-from ldecm.reference.model.maps import AlongCurrent
+from ldecm.reference.model.maps import AlongCurrent, Tables
 
 _SOLVER_ROUNDS = 60
 _SOLVER_TOLERANCE = 1e-10
@@ -61,11 +61,13 @@ class Source:
     ) -> None:
         self._state, self._temperature_c, self._ageing = state, temperature_c, ageing
         core_c = model.core_temperature_c(state, temperature_c)
-        if isinstance(state.soc, np.ndarray):
+        if not isinstance(state.soc, np.ndarray):
+            self._along = model.maps.along_current(state.soc, core_c)
+        elif isinstance(model.maps, Tables):
+            self._along = model.maps.along_current_of_many(state.soc, core_c)
+        else:
             at = partial(model.maps.at, state.soc, core_c)
             self._along = AlongCurrent(lambda current_a: at(current_a).r0_ohm, at)
-        else:
-            self._along = model.maps.along_current(state.soc, core_c)
         self._ocv_v = model.open_circuit_v(state, temperature_c)
         self.unloaded_v = equations.source_voltage_v(state, self._ocv_v)
 

@@ -55,7 +55,7 @@ def test_parts_can_be_left_out(ldecm):
     assert Path("out/example/bms.c").exists()
     flags = ("--without", "pack", "--without", "power-limit", "--json")
     made = json.loads(ldecm("generate", "cell.json", "-o", "out", *flags).stdout)
-    assert made["parts"] == ["stepper", "reserve", "filter"]
+    assert made["parts"] == ["stepper", "reserve", "filter", "monitor"]
     code = Path("out/cell.h").read_text() + Path("out/cell.c").read_text()
     assert "cell_pack" not in code
     assert "cell_power_limit" not in code

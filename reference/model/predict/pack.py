@@ -23,9 +23,9 @@ from ldecm.reference.model.predict.reserve import (
     with_current,
 )
 
-# More kinds of group than this are quicker as arrays. Their longer step errs by under 0.1 s.
+# More kinds of group than this are quicker as arrays. Their longer step errs by about 0.1 s.
 _MOST_SINGLE_KINDS = 12
-_ARRAY_STEP_S = 2.5
+_ARRAY_STEP_S = 4.0
 
 
 class GroupStart(NamedTuple):

@@ -160,3 +160,12 @@ def fly_plan(
 ) -> Flown[AnyMoment]:
     """The plan alone. If it is completed, the path ends with it and the limit means nothing."""
     return fly(battery, start, plan, _OUT_OF_REACH_W, step_s)
+
+
+def greatest_power(
+    battery: PackBattery, start: Moment, duration_s: float, _: float
+) -> tuple[float, Flown[Moment], Flown[Moment]]:
+    search = Search.of(battery, start, duration_s, charge=False)
+    held_w, failed_w = search.bracket()
+    size_w = search.lasting(held_w)
+    return 0.0 - size_w, search.hold(size_w), search.hold(failed_w)
