@@ -1,0 +1,1 @@
+"""What a safety review asks of a generated module, gathered into one report."""
