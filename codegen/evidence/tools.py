@@ -19,17 +19,13 @@ class Check(NamedTuple):
     details: Sequence[str] = ()
 
 
-def run_tool(
-    command: Sequence[StrPath], folder: Path, may_fail: bool = False
-) -> str:
+def run_tool(command: Sequence[StrPath], folder: Path, may_fail: bool = False) -> str:
     """All that it printed. InputError, which a report shows as not run, if it gives no result."""
     name = Path(command[0]).name
     if not shutil.which(command[0]):
         raise InputError(f"{name} is not installed")
     try:
-        done = subprocess.run(
-            command, cwd=folder, capture_output=True, timeout=_TIMEOUT_S
-        )
+        done = subprocess.run(command, cwd=folder, capture_output=True, timeout=_TIMEOUT_S)
     except (OSError, subprocess.TimeoutExpired):
         raise InputError(f"{name} did not come to an end") from None
     said = (done.stdout + done.stderr).decode(errors="replace")
