@@ -44,8 +44,12 @@ def samples_of(flight: Flight) -> Array:
     return np.column_stack([np.ones(len(rows)), *columns, np.full(len(rows), flight.temperature_c)])
 
 
-def _misread(columns: int | list[int], wrong: Callable[[Array, np.random.Generator], object]) -> Fault:
-    def play(monitor: CompiledMonitor, samples: Array, row: int, random: np.random.Generator) -> None:
+def _misread(
+    columns: int | list[int], wrong: Callable[[Array, np.random.Generator], object]
+) -> Fault:
+    def play(
+        monitor: CompiledMonitor, samples: Array, row: int, random: np.random.Generator
+    ) -> None:
         samples[row:, columns] = wrong(samples[row:, columns], random)
         monitor.play(samples)
 
@@ -61,7 +65,9 @@ def _spikes(least: float, most: float) -> Callable[[Array, np.random.Generator],
 
 
 def _late(most_s: int) -> Fault:
-    def play(monitor: CompiledMonitor, samples: Array, row: int, random: np.random.Generator) -> None:
+    def play(
+        monitor: CompiledMonitor, samples: Array, row: int, random: np.random.Generator
+    ) -> None:
         later = row + np.cumsum(random.integers(1, most_s + 1, len(samples)))
         kept = np.r_[: row + 1, later[later < len(samples) - 1], len(samples) - 1]
         samples[kept, ELAPSED] = np.diff(kept, prepend=-1)
@@ -136,7 +142,10 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1)
     parser.add_argument("--first", type=int, default=0)
     given = parser.parse_args()
-    model, flights = load_model(given.model), read_flights(given.flights)[given.first :: given.every]
+    model, flights = (
+        load_model(given.model),
+        read_flights(given.flights)[given.first :: given.every],
+    )
     monitor = CompiledMonitor(model, "-O2")
     print(f"{len(flights)} flights{'':22}valid   over  worst over  given away  mean error")
     for name, fault in faults(model.capacity_ah):

@@ -35,13 +35,15 @@ def forecast(
     """The doubts are independent, so the seconds that each costs add in quadrature."""
     limits, aged, state, known = tracker.limits, tracker.aged, tracker.state, tracker.temperatures
     air_c = ambient_c if math.isfinite(ambient_c) else known.ambient_c
-    best = predict_reserve(aged, state, plan, power_w, known.cell_c, air_c)
+    # If no temperature was ever read, this ambient is the first news of one.
+    cell_c = known.cell_c + (0.0 if known.knows_ambient else air_c - known.ambient_c)
+    best = predict_reserve(aged, state, plan, power_w, cell_c, air_c, with_bounds=False)
     reasons = _reasons(tracker, bool(best.outside_data))
     lower_s = 0.0
     if not reasons:
 
         def loss_s(model: CellModel, start: State, warmer_k: float = 0.0) -> float:
-            flown = fly_cell(model, start, plan, power_w, known.cell_c + warmer_k, air_c)
+            flown = fly_cell(model, start, plan, power_w, cell_c + warmer_k, air_c)
             return max(best.reserve_s - flown.reserve_s, 0.0)
 
         doubt_k = limits.bound_sds * known.doubt_k
@@ -53,7 +55,7 @@ def forecast(
             model_s,
             loss_s(aged, _low_state(tracker), -doubt_k),
             loss_s(tracker.health.model(limits.bound_sds), state),
-            loss_s(aged, state, doubt_k) if doubt_k else 0.0,
+            loss_s(aged, state, doubt_k) if doubt_k >= limits.least_doubt_k else 0.0,
         )
         lower_s = max(best.reserve_s - math.hypot(*losses_s), 0.0)
     return Forecast(best.reserve_s, lower_s, not reasons, reasons, best.limit, best.plan_completed)
@@ -76,6 +78,8 @@ def _low_state(tracker: Tracker) -> State:
     kalman, limits, state = tracker.kalman, tracker.limits, tracker.state
     usual_v = kalman.assumed.lasting_v + limits.jump_share * abs(state.v1_v + state.v2_v)
     misfit = limits.misfit_soc_per_v * max(-tracker.misfit_v - usual_v, 0.0)
-    spread = math.hypot(limits.bound_sds * kalman.soc_sd, max(tracker.raised_soc, 0.0))
+    # Corrections that have gone one way may be wrong, or may have further to go.
+    raised = max(tracker.raised_soc, -limits.momentum * tracker.raised_soc)
+    spread = math.hypot(limits.bound_sds * kalman.soc_sd, raised)
     v2_v = state.v2_v - limits.bound_sds * math.sqrt(kalman.covariance[2, 2])
     return tracker.bounded(state._replace(soc=state.soc - spread - misfit, v2_v=v2_v))

@@ -15,14 +15,14 @@ _NOTES, _VALUES, _HEALTH = 14, 10, 24
 # The mark, the cell's identity, the flags, and the three runs of floats. A CRC-32 follows.
 _LAYOUT = struct.Struct(f"<4s5fI{_NOTES + _VALUES + _HEALTH}f")
 SAVED_BYTES = _LAYOUT.size + 4
-_FLAG_BITS = (0x10000, 0x20000, 0x40000, 0x80000, 0x100, 0x800000)
+_FLAG_BITS = (0x10000, 0x40000, 0x80000, 0x100, 0x800000)
 _IDENTITY_C = 25.0
 _MOST_SIZE = 1e9
 
 
 def encode(tracker: Tracker) -> bytes:
     kalman, known, load = tracker.kalman, tracker.temperatures, tracker.load
-    marks = (tracker.has_state, known.is_known, known.knows_ambient, known.has_moved)
+    marks = (tracker.has_state, known.knows_ambient, known.has_moved)
     faults = (not load.has_current, tracker.verdict is not Verdict.USED)
     flags = sum(bit for bit, is_set in zip(_FLAG_BITS, marks + faults, strict=True) if is_set)
     voltage_v = (
@@ -71,7 +71,7 @@ def decode(saved: bytes, tracker: Tracker) -> None:
 
     kalman, known, load = tracker.kalman, tracker.temperatures, tracker.load
     *marks, lacks_current, is_outlier = (bool(flags & bit) for bit in _FLAG_BITS)
-    tracker.has_state, known.is_known, known.knows_ambient, known.has_moved = marks
+    tracker.has_state, known.knows_ambient, known.has_moved = marks
     load.has_current, tracker.verdict = not lacks_current, Verdict(Verdict.OUTLIER * is_outlier)
     load.current_a, known.ambient_c, tracker.voltage_v, known.sd_k = notes[:4]
     tracker.misfit_v, tracker.raised_soc = notes[4:6]

@@ -49,8 +49,8 @@ class Temperatures:
         self.reading_c, self.lacks_ambient = reading_c, not self._is_temperature(ambient_c)
         if not self.lacks_ambient:
             self.ambient_c, self.knows_ambient = ambient_c, True
-        elif is_read and not (self.knows_ambient or self.is_known):
-            self.ambient_c = reading_c
+        elif is_read and not self.knows_ambient:
+            self.ambient_c, self.knows_ambient = reading_c, True
         allowed_k = limits.jump_k + limits.fastest_k_per_s * elapsed_s + 3.0 * self.sd_k
         is_near = not self.is_known or abs(reading_c - self.cell_c - self.unseen_k) < allowed_k
         self.is_fresh = is_read and is_near and not is_same
@@ -79,7 +79,7 @@ class Temperatures:
 
     @property
     def doubt_k(self) -> float:
-        return min(self.sd_k + abs(self.unseen_k), self.limits.most_sd_k) * self.has_failed
+        return min(self.sd_k + abs(self.unseen_k), self.limits.most_sd_k)
 
     def _is_temperature(self, reading_c: float) -> bool:
         return self.limits.least_c <= reading_c <= self.limits.most_c
@@ -96,10 +96,15 @@ class Load:
     reading_v: float = math.nan
     # When the voltage's reading last changed.
     innovation_v: float = 0.0
+    # When the current's did.
+    frozen_innovation_v: float = 0.0
     has_current: bool = True
     has_voltage: bool = True
     # The voltage has leapt while the current's reading stood still.
     has_leapt: bool = False
+    # The current's reading moved in the last step; and in two steps in a row, at some time.
+    has_moved: bool = False
+    is_lively: bool = False
 
     def is_current(self, reading_a: float) -> bool:
         return abs(reading_a) < self.limits.most_a
@@ -118,8 +123,9 @@ class Load:
         """The step with the best current there is. `readings`: current, offset, voltage."""
         current_a, offset_a, voltage_v = readings
         has_current, has_voltage = self.is_current(current_a), self.is_voltage(voltage_v)
+        is_same = current_a == self.reading_a
         if has_current:
-            tried, is_same = attempt(current_a - offset_a), current_a == self.reading_a
+            tried = attempt(current_a - offset_a)
             if has_voltage:
                 is_steady = not (is_waking or kalman.is_settling)
                 drop_v = abs(kalman.drop_v(tried.now))
@@ -136,6 +142,10 @@ class Load:
         if has_voltage and not has_current:
             for _ in range(2):
                 tried = attempt(self._inferred_a(tried, voltage_v, elapsed_s, kalman))
+        if not (is_same and has_current) or kalman.is_settling:
+            self.frozen_innovation_v = self.innovation_v
+        moves = has_current and not is_same and math.isfinite(self.reading_a)
+        self.is_lively, self.has_moved = self.is_lively or (moves and self.has_moved), moves
         self.reading_a, self.reading_v = current_a, voltage_v
         self.has_current, self.has_voltage = has_current, has_voltage
         return tried
@@ -156,7 +166,10 @@ class Load:
         if not self.has_current:
             agreed_v = limits.jump_v + limits.agreement_share * drop_v
             return bool(abs(innovation_v) > (allowed_v / 2.0 if is_same else agreed_v))
-        jump_v, seen_v = abs(innovation_v - self.innovation_v), voltage_v - self.reading_v
+        # A reading that used to move has had its whole standstill to go wrong.
+        has_frozen = is_same and self.is_lively and drop_v > limits.jump_v
+        jump_v = abs(innovation_v - (self.frozen_innovation_v if has_frozen else self.innovation_v))
+        seen_v = voltage_v - self.reading_v
         if not (jump_v > allowed_v and self.is_voltage(self.reading_v) and seen_v and is_steady):
             return False
         if not is_same:

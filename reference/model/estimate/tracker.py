@@ -24,18 +24,19 @@ class Tracker:
         self.voltage_v = self.expected_v = math.nan
         self._window_s = self._window_a_s = 0.0
         self._is_late = False
-        self._forget(self.limits.stand_in_c, self.limits.stand_in_c)
+        self._forget_state()
+        self._forget_sensors(self.limits.stand_in_c, self.limits.stand_in_c)
 
-    def _forget(self, cell_c: float, ambient_c: float) -> None:
+    def _forget_state(self) -> None:
         self.kalman = Kalman(self.model, self.limits.unknown_soc_sd)
         self.kalman.model = self.aged
-        self.load, self.temperatures = (
-            Load(self.limits),
-            Temperatures(self.limits, cell_c, ambient_c),
-        )
         self.has_state, self.verdict, self._is_waking = False, Verdict.USED, True
         # The mean of the last few innovations, and what voltages have lately added to the count.
         self.misfit_v = self.raised_soc = 0.0
+
+    def _forget_sensors(self, cell_c: float, ambient_c: float) -> None:
+        self.load = Load(self.limits)
+        self.temperatures = Temperatures(self.limits, cell_c, ambient_c)
 
     def guess(self, soc: float, soc_sd: float) -> None:
         self.state, self.has_state, self.kalman = State(soc), True, Kalman(self.model, soc_sd)
@@ -54,7 +55,8 @@ class Tracker:
                 kalman.doubt_s if kalman.doubt_s < 0.0 else kalman.assumed.start_doubt_s
             )
         else:
-            self._forget(self.temperatures.cell_c, self.temperatures.ambient_c)
+            self._forget_state()
+            self._forget_sensors(self.temperatures.cell_c, self.temperatures.ambient_c)
         dt_s = asleep_s if asleep_s < _LONGEST_SLEEP_S else _LONGEST_SLEEP_S
         self._commit(self._attempt(self.load.current_a, dt_s))
 
@@ -72,10 +74,14 @@ class Tracker:
     def step(
         self, elapsed_s: float, current_a: float, voltage_v: float, cell_c: float, ambient_c: float
     ) -> None:
-        load, is_first, had_current = self.load, not self.has_state, self.load.has_current
+        load, had_current = self.load, self.load.has_current
+        self.temperatures.read(elapsed_s, cell_c, ambient_c, self.has_state)
+        is_read = load.is_current(current_a) and load.is_voltage(voltage_v)
+        if self._is_waking and self.has_state and is_read:
+            self._check_waking(self._attempt(current_a, elapsed_s), voltage_v)
+        is_first = not self.has_state
         dt_s = 0.0 if is_first else elapsed_s
         self._is_late = dt_s > self.limits.part_s
-        self.temperatures.read(dt_s, cell_c, ambient_c, self.has_state)
         if is_first and load.is_voltage(voltage_v):
             self._find_state(current_a if load.is_current(current_a) else 0.0, voltage_v)
         readings = (current_a, self.health.offset_a, voltage_v)
@@ -112,17 +118,24 @@ class Tracker:
         self.state, self.load.current_a = self.bounded(tried.now.state), tried.now.current_a
         self.voltage_v = self.expected_v = tried.now.voltage_v
 
+    def _check_waking(self, tried: Attempt, voltage_v: float) -> None:
+        """A state that has been through a reset, or a time without readings, must explain the next.
+        The open-circuit curve is taken to rise by a volt from empty to full."""
+        kalman, limits = self.kalman, self.limits
+        allowed_v = limits.jump_v + limits.jump_share * abs(kalman.drop_v(tried.now))
+        allowed_v += kalman.assumed.gate_sds * kalman.soc_sd
+        if abs(voltage_v - tried.now.voltage_v - self.misfit_v) > allowed_v:
+            self._forget_state()
+
     def _find_state(self, current_a: float, voltage_v: float) -> None:
         """A saved state stays if it explains the voltage, which is all that a flat curve can say.
-        Under load, the RC voltages are taken to be half way there."""
+        Under load, the RC voltages are taken to be a little on their way."""
         now, lasting_v = self._attempt(current_a, 0.0).now, self.kalman.assumed.lasting_v
         is_rested = abs(self.kalman.drop_v(now)) < self.limits.jump_v
         if not (is_rested and abs(voltage_v - now.voltage_v) < 2.0 * lasting_v):
-            soc = 0.5
+            soc, settled_a = 0.5, self.limits.settled_share * current_a
             for halving in range(_START_HALVINGS):
-                lags_v = (
-                    0.5 * current_a * ohm for ohm in (now.parameters.r1_ohm, now.parameters.r2_ohm)
-                )
+                lags_v = (settled_a * ohm for ohm in (now.parameters.r1_ohm, now.parameters.r2_ohm))
                 self.state = State(soc, *lags_v)
                 now = self._attempt(current_a, 0.0).now
                 soc += math.copysign(0.25 / 2**halving, voltage_v - now.voltage_v)
