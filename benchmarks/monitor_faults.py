@@ -112,7 +112,7 @@ def faults(capacity_ah: float) -> Iterator[tuple[str, Fault]]:
 
 
 def outcomes(monitor: CompiledMonitor, flights: Sequence[Flight], fault: Fault) -> Array:
-    """By flight and moment: the errors of the reserve and of its lower bound, and if it is valid."""
+    """By flight and moment: the errors of the reserve and of its lower bound, and validity."""
     found, random = [], np.random.default_rng(0)
     for flight in flights:
         samples = samples_of(flight)

@@ -34,6 +34,8 @@ def fix_filter(model: CellModel, units: Units) -> Section:
 
 def fix_monitor(model: CellModel, states: list[Field]) -> Section:
     constants = _remarked("MONITOR", Thresholds.of(model))
+    if model.bound or model.margin:
+        del constants["MONITOR_DEFAULT_MARGIN_S"], constants["MONITOR_DEFAULT_MARGIN_SHARE"]
     bounds = dict(zip(STATES, state_bounds(model), strict=True))
     for state in states[1:]:
         for side, bound in zip(("LEAST", "MOST"), bounds[state.key], strict=True):

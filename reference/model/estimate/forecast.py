@@ -8,6 +8,7 @@ from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import State
 from ldecm.reference.model.estimate.kalman import Verdict
 from ldecm.reference.model.estimate.tracker import Tracker
+from ldecm.reference.model.predict.bounding import LOWER, bounding_cell
 from ldecm.reference.model.predict.flight import Limit
 from ldecm.reference.model.predict.reserve import fly_cell, predict_reserve
 
@@ -38,7 +39,7 @@ def forecast(
     # If no temperature was ever read, this ambient is the first news of one.
     cell_c = known.cell_c + (0.0 if known.knows_ambient else air_c - known.ambient_c)
     best = predict_reserve(aged, state, plan, power_w, cell_c, air_c, with_bounds=False)
-    reasons = _reasons(tracker, bool(best.outside_data))
+    reasons = _reasons(tracker, bool(best.outside_data) and aged.bound is None)
     lower_s = 0.0
     if not reasons:
 
@@ -47,7 +48,10 @@ def forecast(
             return max(best.reserve_s - flown.reserve_s, 0.0)
 
         doubt_k = limits.bound_sds * known.doubt_k
-        if best.conservative_s is not None:
+        if aged.bound is not None:
+            # The start's error is the monitor's to know.
+            model_s = loss_s(bounding_cell(aged, LOWER), state)
+        elif best.conservative_s is not None:
             model_s = best.reserve_s - best.conservative_s
         else:
             model_s = limits.default_margin_s + limits.default_margin_share * best.reserve_s
