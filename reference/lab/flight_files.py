@@ -30,16 +30,17 @@ def planned_files(flights: Sequence[PlannedFlight], ratings: Ratings) -> dict[st
 
 
 def flown_files(flown: Sequence[tuple[PlannedFlight, Mapping[str, Any]]]) -> dict[str, str]:
-    """Each flight with its `rest_voltage_v`, `reserve_s` and `limit`."""
+    """Each flight with its `rest_voltage_v`, `reserve_s` and `limit`; in a life, `capacity_ah`."""
+    last = ("reserve_s", "limit", *(key for _, t in flown[:1] for key in t if key == "capacity_ah"))
     header = ("flight", "hops", "variant", "rest_voltage_v", "temperature_c", "reserve_start_s")
     rows = (
         (
             *(f.name, f.hops, f.variant, truth["rest_voltage_v"], f.temperature_c, _duration_s(f)),
-            *(-abs(f.reserve_power_w), truth["reserve_s"], truth["limit"]),
+            *(-abs(f.reserve_power_w), *(truth[key] for key in last)),
         )
         for f, truth in flown
     )
-    index = sheet_text((*header, "reserve_power_w", "reserve_s", "limit"), rows)
+    index = sheet_text((*header, "reserve_power_w", *last), rows)
     return {INDEX: index, **_plan_files([flight for flight, _ in flown])}
 
 

@@ -77,6 +77,8 @@ def import_pybamm() -> Any:
 class SimulatedCell:
     """Built once, since that is slow; every start and load is an input of the one model."""
 
+    extra_options: tuple[tuple[str, str], ...] = ()
+
     def __init__(self, physics: Physics, ratings: Ratings) -> None:
         self._pybamm = pybamm = import_pybamm()
         self._ratings = ratings
@@ -168,6 +170,7 @@ class SimulatedCell:
             "heat of mixing": "false",
             "use lumped thermal capacity": "true",
             "operating mode": control,
+            **dict(self.extra_options),
         }
         model = getattr(pybamm.lithium_ion, physics.model)(options)
         voltage_v, cell_c = (model.variables[name] for name in _OUTPUTS[1:])
