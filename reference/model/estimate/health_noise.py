@@ -1,0 +1,91 @@
+"""What the health learner assumes of errors, and of how fast a cell changes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ldecm.reference.model.cell import CellModel
+
+# The sd that each visible part gains while one capacity's worth of charge passes. Lost capacity
+# takes some of the positive electrode with it.
+_CHANGE_SDS = np.array([0.01, 0.01, 0.08, 0.04, 0.1])
+_POSITIVE_SHARE = 0.3
+_MIXING = np.eye(len(_CHANGE_SDS))
+_MIXING[1, 0] = _POSITIVE_SHARE
+CHANGE_COVARIANCE = (_MIXING * _CHANGE_SDS**2) @ _MIXING.T
+# What a BMS, and the shape of an aged cell's curve, add to the error that the fit saw.
+_SERVICE_V = 0.005
+
+
+class HealthNoise(NamedTuple):
+    """Sizes are standard deviations. A cycle here is one capacity's worth of charge, either way."""
+
+    # A block's voltage error: a floor, a share of V - OCV, and further shares of the slow pair's
+    # and the depletion's drops. The tables are fitted on discharges, so a charge says far less.
+    floor_v: float
+    drop_share: float
+    # A load under this is a rest; a change of this, plus a share of the load, starts a new block.
+    rest_a: float
+    jump_a: float
+    hard_load_a: float
+    # The current sensor's offset: at first, its noise, its drift in a second, the least and the
+    # most that a reading at rest may differ from zero by.
+    offset_a: float
+    offset_noise_a: float
+    offset_drift_a: float
+    least_window_a: float
+    most_window_a: float
+    jump_share: float = 0.15
+    slow_share: float = 0.05
+    depletion_share: float = 0.05
+    charge_share: float = 0.3
+    charge_slow_share: float = 0.7
+    # Errors persist this long, so a shorter block counts as part of a sample.
+    correlation_s: float = 100.0
+    # On a curve flatter than this, a small error would be a large one of charge.
+    flat_slope_v: float = 0.05
+    # Blocks start short after a change of load, and double up to these lengths.
+    first_block_s: float = 2.0
+    hard_block_s: float = 5.0
+    longest_block_s: float = 20.0
+    # The count of charge: at a start, and what it gains in a cycle and in a second.
+    lost_charge: float = 0.1
+    count_per_cycle: float = 0.0015
+    count_per_s: float = 0.001 / 60.0
+    # The doubt of a new cell, and the most that doubt may grow to, in cycles of change.
+    start_cycles: float = 1.0
+    most_cycles: float = 100.0
+    # A cell in storage changes as much in this time as in a cycle.
+    shelf_cycle_s: float = 30.0 * 86400.0
+    # Beyond so many sd an error counts less, and each second of it adds doubt as this many cycles.
+    surprise_sds: float = 3.0
+    surprise_cycles_per_s: float = 0.02
+    # The RC voltages of a cell whose last load is unknown, and the sleep that settles them.
+    unsettled_v: float = 0.03
+    settling_s: float = 600.0
+    # With less across the RC pairs a cell has relaxed, and tells nothing new of its health.
+    relaxed_v: float = 0.001
+    # Errors of the model repeat from flight to flight and are in its own bound, so only this share
+    # of the filter's sd counts as doubt about health.
+    doubt_share: float = 0.5
+    # The cooling factor: at first, in a cycle, and the error of the cell's excess over ambient.
+    cooling: float = 0.4
+    cooling_per_cycle: float = 0.05
+    excess_k: float = 1.0
+
+    @classmethod
+    def of(cls, model: CellModel) -> "HealthNoise":
+        one_c = model.capacity_ah
+        return cls(
+            floor_v=math.hypot(model.noise.floor_v, _SERVICE_V),
+            drop_share=model.noise.overpotential_fraction,
+            rest_a=one_c / 20.0,
+            jump_a=one_c / 10.0,
+            hard_load_a=2.2 * one_c,
+            offset_a=one_c / 200.0,
+            offset_noise_a=one_c / 1000.0,
+            offset_drift_a=one_c / 120_000.0,
+            least_window_a=one_c / 500.0,
+            most_window_a=one_c / 50.0,
+        )

@@ -1,0 +1,85 @@
+"""What is known of a cell's health: what flights show, and how the rest follows from that."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ldecm.reference.model.arithmetic import Array
+
+# What ordinary service shows; each is 0 in a new cell. A stretch is the new capacity over the
+# present one, less 1: of the whole cell, and of its positive electrode. The rest are growths.
+VISIBLE = ("capacity_stretch", "positive_stretch", "r0_growth", "r1_growth", "r2_growth")
+LEAST_VISIBLE = np.array([-0.2, -0.2, -0.6, -0.6, -0.6])
+MOST_VISIBLE = np.array([1.5, 1.5, 3.0, 3.0, 3.0])
+# What each costs a typical hover, as the stretch of capacity that would cost the same.
+SEVERITY = np.array([1.0, 0.0, 0.17, 0.3, 0.13])
+# What only a flight to the limit shows: more stretch at the empty end, and an earlier collapse,
+# which acts as more growth of R1. A doubt of severity 1 is shared between them like this.
+HIDDEN = ("capacity_stretch", "r1_growth")
+DOUBT_SHARES = np.array([0.55, 1.5])
+LEAST_COOLING_FACTOR, MOST_COOLING_FACTOR = 0.02, 5.0
+LEAST_EMPTY_SHIFT, MOST_EMPTY_SHIFT = -0.2, 0.5
+# Lost lithium bends the open-circuit curve most at this SOC.
+KNEE_SOC = 0.3
+
+
+class Trend(NamedTuple):
+    """How the hidden parts of ageing follow the visible ones."""
+
+    # By `HIDDEN` and `VISIBLE`.
+    slopes: Array
+    # The sd that is left, as a share of the severity of the visible ageing.
+    spread: float
+    # The lives of this cell that it was learnt from; 0 for the default.
+    lives: int = 0
+
+
+# From simulated lives: python -m benchmarks.default_trend
+DEFAULT_TREND = Trend(
+    np.array([[-0.105, 0.208, 0.056, -0.012, -0.01], [-0.44, 0.27, 0.096, 0.644, -0.358]]), 0.12
+)
+
+
+class Factors(NamedTuple):
+    """An aged cell against a set of tables. The C has the same fields in `cell_ageing_t`."""
+
+    r0_factor: float = 1.0
+    r1_factor: float = 1.0
+    r2_factor: float = 1.0
+    capacity_factor: float = 1.0
+    empty_shift: float = 0.0
+    cooling_factor: float = 1.0
+
+
+class Health(NamedTuple):
+    """A model that has this has its `factors()` in its tables already."""
+
+    trend: Trend = DEFAULT_TREND
+    visible: Array = np.zeros(len(VISIBLE))
+    # The sd of the visible ageing's severity.
+    visible_sd: float = 0.0
+    cooling_factor: float = 1.0
+
+    @property
+    def severity(self) -> float:
+        return float(SEVERITY @ np.maximum(self.visible, 0.0))
+
+    @property
+    def doubt(self) -> float:
+        """The sd of the severity, with the hidden parts."""
+        return math.hypot(self.visible_sd, self.trend.spread * self.severity)
+
+    def factors(self, sds: float = 0.0) -> Factors:
+        """Against the new cell; `sds` standard deviations older than the best estimate."""
+        stretch, positive, r0, r1, r2 = self.visible.tolist()
+        hidden = self.trend.slopes @ self.visible + sds * self.doubt * DOUBT_SHARES
+        stretch = _within(stretch + hidden[0], LEAST_VISIBLE[0], MOST_VISIBLE[0])
+        r1 = _within(r1 + hidden[1], LEAST_VISIBLE[3], MOST_VISIBLE[3])
+        shift = _within((stretch - positive) / (1.0 + stretch), LEAST_EMPTY_SHIFT, MOST_EMPTY_SHIFT)
+        capacity = 1.0 / (1.0 + stretch)
+        return Factors(1.0 + r0, 1.0 + r1, 1.0 + r2, capacity, shift, self.cooling_factor)
+
+
+def _within(value: float, least: float, most: float) -> float:
+    return float(min(max(value, least), most))
