@@ -20,7 +20,7 @@ from ldecm.reference.model.estimate.electrodes import Electrodes
 from ldecm.reference.model.estimate.health_noise import CHANGE_COVARIANCE, HealthNoise
 from ldecm.reference.model.health import SEVERITY, VISIBLE, Health
 
-SAVED_WORDS = 24
+MOST_SAVED = 1e6
 START_HALVINGS = 12
 # The negative electrode is taken to shrink by this share of the capacity that is lost.
 NEGATIVE_SHARE = 0.3
@@ -108,17 +108,18 @@ class HealthLearner:
             self.wake(0.0)
             return False
         noise, has_learnt = self._noise, False
-        if self._block_s > 0.0:
+        if self._block_s > noise.least_block_s:
             mean_a = self._block_a_s / self._block_s
             is_jump = abs(current_a - mean_a) > noise.jump_a + noise.jump_share * abs(mean_a)
-            if is_jump or self._block_s + 0.5 * elapsed_s > self._limit_s:
+            if is_jump or self._block_s + 0.5 * elapsed_s >= self._limit_s:
                 self._close(mean_a, elapsed_s, temperature_c, ambient_c)
-                is_hard, has_learnt = abs(current_a) > noise.hard_load_a, True
-                longest_s = noise.hard_block_s if is_hard else noise.longest_block_s
-                doubled_s = min(2.0 * self._limit_s, longest_s)
-                self._limit_s = noise.first_block_s if is_jump else doubled_s
-                if is_jump:
+                is_hard, has_learnt = abs(current_a) >= noise.hard_load_a, True
+                if self._has_count and is_jump:
                     self._doubt_jump(current_a - mean_a, elapsed_s)
+                    self._limit_s = noise.first_block_s
+                elif self._has_count:
+                    longest_s = noise.hard_block_s if is_hard else noise.longest_block_s
+                    self._limit_s = min(2.0 * self._limit_s, longest_s)
         if self._needs_temperature and not math.isfinite(temperature_c):
             voltage_v = math.nan
         self._block_s += elapsed_s
@@ -139,15 +140,15 @@ class HealthLearner:
         covariance[_LOWER_TRIANGLE] = covariance.T[_LOWER_TRIANGLE] = lower
         variances = [*np.diag(covariance), offset.variance, cooling.variance]
         is_sane = (
-            all(abs(word) < 1e6 for word in words)
+            all(abs(word) < MOST_SAVED for word in words)
             and min(variances) >= 0.0
             and bool(np.all(np.abs(visible - visible.clip(_LEAST, _MOST)) < 1e-6))
-            and 0.0 < cooling.value <= health.MOST_COOLING_FACTOR
+            and health.LEAST_COOLING_FACTOR - 1e-6 <= cooling.value <= health.MOST_COOLING_FACTOR
         )
         if is_sane:
             self._values[1:], self._covariance[1:, 1:] = visible, covariance
             self.offset, self.cooling = offset, cooling
-            self.wake(0.0)
+            self.wake(self._noise.settling_s)
         return is_sane
 
     def _add_change(self, cycles: float) -> None:
@@ -260,7 +261,7 @@ class HealthLearner:
         drop_share = max(noise.charge_share * is_charged, noise.drop_share)
         slow_share = noise.charge_slow_share if is_charged else noise.slow_share
         moved_v = (start.eta_v - state.eta_v) * min(late_s / dt_s, 1.0)
-        flatness = noise.flat_slope_v**2 / (slopes[0] ** 2 + 1e-4)
+        flatness = noise.flat_slope_v**2 / (slopes[0] ** 2 + noise.least_slope_v**2)
         variance = (
             noise.floor_v**2 * (1.0 + flatness)
             + (drop_share * drop_v) ** 2
@@ -305,15 +306,15 @@ class HealthLearner:
     ) -> None:
         """From the warming that the model missed. The pack may be cooled otherwise on charge."""
         noise, thermal, (value, variance) = self._noise, self._new.thermal, self.cooling
-        if thermal is None or thermal.cooling_w_per_k == 0.0:
+        if thermal is None:
             return
         decay = dt_s * thermal.cooling_w_per_k / thermal.heat_capacity_j_per_k
-        missed_k = (cell_c - self._temperature_c) / (decay * mean_growth(-decay * value))
         # With the mean of both readings, a sensor's noise does not bias the slope.
         excess_k = 0.5 * (before_c + cell_c) - ambient_c
         variance = min(variance + noise.cooling_per_cycle**2 * cycles, noise.cooling**2)
         self.cooling = Scalar(value, variance)
-        if abs(excess_k) > noise.excess_k:
+        if decay > noise.least_decay and abs(excess_k) >= noise.excess_k:
+            missed_k = (cell_c - self._temperature_c) / (decay * mean_growth(-decay * value))
             repeats = max(noise.correlation_s / dt_s, 1.0)
             value, variance = self.cooling.updated(missed_k, -excess_k, repeats * noise.excess_k**2)
             value = min(max(value, health.LEAST_COOLING_FACTOR), health.MOST_COOLING_FACTOR)

@@ -45,7 +45,9 @@ class HealthNoise(NamedTuple):
     correlation_s: float = 100.0
     # On a curve flatter than this, a small error would be a large one of charge.
     flat_slope_v: float = 0.05
+    least_slope_v: float = 0.01
     # Blocks start short after a change of load, and double up to these lengths.
+    least_block_s: float = 0.001
     first_block_s: float = 2.0
     hard_block_s: float = 5.0
     longest_block_s: float = 20.0
@@ -73,6 +75,8 @@ class HealthNoise(NamedTuple):
     cooling: float = 0.4
     cooling_per_cycle: float = 0.05
     excess_k: float = 1.0
+    # A block in which the cell would lose less than this share of its excess shows no cooling.
+    least_decay: float = 1e-6
 
     @classmethod
     def of(cls, model: CellModel) -> "HealthNoise":
