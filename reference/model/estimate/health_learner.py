@@ -51,7 +51,7 @@ class HealthLearner:
         # The charge taken since full, as a share of the new capacity, and then `VISIBLE`.
         self._values = np.append(0.0, known.visible)
         self._covariance = np.zeros((len(self._values), len(self._values)))
-        self._add_change(noise.start_cycles if cycles is None else cycles)
+        self.widen(noise.start_cycles if cycles is None else cycles)
         self.offset = Scalar(0.0, noise.offset_a**2)
         self.cooling = Scalar(known.cooling_factor, noise.cooling**2)
         self._temperature_c = STAND_IN_C
@@ -90,7 +90,7 @@ class HealthLearner:
         """The count of charge has a gap of this length, which may be NaN. Health is kept."""
         noise = self._noise
         asleep_s = asleep_s if 0.0 <= asleep_s < math.inf else 0.0
-        self._add_change(min(asleep_s / noise.shelf_cycle_s, noise.most_cycles))
+        self.widen(min(asleep_s / noise.shelf_cycle_s, noise.most_cycles))
         self._unsettled_v = noise.unsettled_v / (1.0 + (2.0 * asleep_s / noise.settling_s) ** 2)
         self._state, self._has_count, self._limit_s = State(1.0), False, noise.first_block_s
         self._block_s = self._block_a_s = self._block_v_s = 0.0
@@ -151,7 +151,8 @@ class HealthLearner:
             self.wake(self._noise.settling_s)
         return is_sane
 
-    def _add_change(self, cycles: float) -> None:
+    def widen(self, cycles: float) -> None:
+        """Adds the doubt of so many cycles."""
         visible, most = self._covariance[1:, 1:], self._noise.most_cycles
         if visible[0, 0] < most * CHANGE_COVARIANCE[0, 0]:
             visible += cycles * CHANGE_COVARIANCE
@@ -181,7 +182,7 @@ class HealthLearner:
 
         cycles = abs(current_a) * dt_s / (SECONDS_PER_HOUR * self._new.aged_capacity_ah)
         self._covariance[0, 0] += noise.count_per_cycle**2 * cycles + noise.count_per_s**2 * dt_s
-        self._add_change(min(cycles, 1.0))
+        self.widen(min(cycles, 1.0))
         self._unsettled_v /= 1.0 + dt_s / held.parameters.tau2_s
         if math.isfinite(voltage_v + cell_c + ambient_c) and current_a < -noise.rest_a:
             self._learn_cooling(before_c, cell_c, ambient_c, dt_s, cycles)
@@ -284,7 +285,7 @@ class HealthLearner:
             self._values[1:] = np.minimum(np.maximum(self._values[1:], _LEAST), _MOST)
             self._covariance -= shared[:, None] * shared / total
             if surprise > 1.0:
-                self._add_change(noise.surprise_cycles_per_s * min(dt_s, noise.longest_block_s))
+                self.widen(noise.surprise_cycles_per_s * min(dt_s, noise.longest_block_s))
         if surprise > 1.0:
             self._covariance[0, 0] += noise.count_per_cycle**2
 
