@@ -12,6 +12,7 @@ from ldecm.codegen.quantise.bound import fix_bound
 from ldecm.codegen.quantise.filter import Filter, fix_filter, fix_monitor
 from ldecm.codegen.quantise.flags import fix_flags
 from ldecm.codegen.quantise.forms import FixedForm, fix_form
+from ldecm.codegen.quantise.health import fix_health
 from ldecm.codegen.quantise.maps import (
     FixedOpenCircuit,
     FixedTables,
@@ -132,6 +133,7 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         "flags": fix_flags(model, maps.axes, units),
         "reserve": fix_reserve(model, states, heat_axis),
         "filter": fix_filter(model, units),
+        "health": fix_health(model),
         "monitor": fix_monitor(model, states),
         "power_limit": fix_power_limit(model),
     }

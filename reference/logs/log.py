@@ -119,6 +119,8 @@ class Flight:
     plan: Plan
     log: Log | None
     notes: tuple[str, ...] = ()
+    # The slow capacity at that time, in a life where it was measured.
+    capacity_ah: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

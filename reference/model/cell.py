@@ -22,6 +22,7 @@ from ldecm.reference.model.description import (
     State,
 )
 from ldecm.reference.model.equations import aged, source_voltage_v
+from ldecm.reference.model.health import Health
 from ldecm.reference.model.maps import Hysteresis, OpenCircuit, ParameterMap
 from ldecm.reference.model.thermal import Thermal
 from ldecm.reference.support.errors import InputError
@@ -112,6 +113,7 @@ class CellModel:
     core: Core | None = None
     hysteresis: Hysteresis | None = None
     bound: Bound | None = None
+    health: Health | None = None
 
     def __post_init__(self) -> None:
         """A new margin is sealed to this model; one that was copied into a changed model goes."""

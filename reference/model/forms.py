@@ -7,7 +7,7 @@ scaled to run from -1 to 1. Whatever the coefficients, the denominator is at lea
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -64,11 +64,6 @@ class Form:
         blocks = np.array_split(flat, 1 + flat.shape[1] // _POINTS_AT_ONCE, axis=1)
         values = [self._at_points(block) for block in blocks]
         return Parameters(*np.hstack(values).reshape(len(self.least), *points.shape[1:]))
-
-    def scaled(self, factors: Parameters) -> "Form":
-        by = np.array(factors)
-        numerators = self.numerators * np.sqrt(by)[:, None, None]
-        return replace(self, least=by * self.least, most=by * self.most, numerators=numerators)
 
     def along_current(self, soc: float, temperature_c: float) -> AlongCurrent:
         soc_ends, temperature_ends, current_ends = (axis.tolist() for axis in self.axes)

@@ -67,7 +67,9 @@ def _limit_row(model: CellModel, log: Log) -> int | None:
     lowest_v = log.voltage_v[is_loaded].min(initial=np.inf)
     if lowest_v > model.limits.v_min_v + _AT_LIMIT_V:
         return None
-    return int(np.argmax(is_loaded & (log.voltage_v <= max(lowest_v, model.limits.v_min_v)))) or None
+    return (
+        int(np.argmax(is_loaded & (log.voltage_v <= max(lowest_v, model.limits.v_min_v)))) or None
+    )
 
 
 def _service_rows(model: CellModel, log: Log) -> int | None:

@@ -1,7 +1,7 @@
 """How the hidden parts of ageing follow the visible ones, from lives tested to the limit.
 
 Errors of time are turned into the stretch of capacity that would explain them, so that a hover of a
-minute and a discharge of an hour weigh alike. The slopes are then a linear regression about a prior.
+minute and a discharge of an hour weigh alike. The slopes are then a regression about a prior.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,6 +1,7 @@
 """A flights folder: `flights.csv`, a plan for each flight in `plans`, and its log in `logs`."""
 
 import unicodedata
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +24,7 @@ _COLUMNS = Vocabulary(
     ("reserve_start_s", "time", "reservestart"),
     ("reserve_power_w", "power", "reservepower"),
     ("reserve_s", "time", "reserve"),
+    ("capacity_ah", "charge", "capacity"),
 )
 _REQUIRED = ("flight", "rest_voltage_v", "temperature_c", "reserve_power_w", "reserve_s")
 _RANGES = {"rest_voltage_v": (0.0, 1500.0), "temperature_c": (-80.0, 150.0)}
@@ -95,7 +97,17 @@ def _flight(entry: Entry, plan_path: Path, options: ReadOptions) -> Flight:
         plan=plan,
         log=None,
         notes=("the reserve power is positive and was read as a discharge",) if power_w > 0 else (),
+        capacity_ah=_capacity_ah(entry),
     )
+
+
+def _capacity_ah(entry: Entry) -> float | None:
+    """Only `age --learn` has a use for it, so no other command should fail over it."""
+    with suppress(InputError):
+        return (
+            max(_number(entry, "capacity_ah"), 0.0) or None if entry.text("capacity_ah") else None
+        )
+    return None
 
 
 def _of_one_cell(flight: Flight, options: ReadOptions) -> Flight:
@@ -106,6 +118,7 @@ def _of_one_cell(flight: Flight, options: ReadOptions) -> Flight:
         flight,
         plan=replace(flight.plan, phases=phases),
         reserve_power_w=flight.reserve_power_w / cells,
+        capacity_ah=flight.capacity_ah and flight.capacity_ah / options.parallel,
         rest_voltage_v=rest_v / options.series if rest_v > _FULLEST_CELL_V else rest_v,
     )
 

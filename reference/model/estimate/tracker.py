@@ -6,7 +6,7 @@ from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import State
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
 from ldecm.reference.model.estimate.attempt import Attempt, attempt, state_bounds, within
-from ldecm.reference.model.estimate.health import HealthLearner
+from ldecm.reference.model.estimate.health_learner import HealthLearner
 from ldecm.reference.model.estimate.kalman import Kalman, Verdict
 from ldecm.reference.model.estimate.sensors import Load, Sensor, Temperatures
 from ldecm.reference.model.estimate.thresholds import Thresholds

@@ -15,6 +15,7 @@ from ldecm.reference.model.coverage import COORDINATES, PAIRS, Coverage
 from ldecm.reference.model.description import Ageing, Core, Depletion
 from ldecm.reference.model.file import maps_file
 from ldecm.reference.model.file.bound_file import bound_from_json
+from ldecm.reference.model.file.health_file import health_from_json
 from ldecm.reference.model.file.json_fields import Fields
 from ldecm.reference.model.thermal import Thermal
 from ldecm.reference.support.errors import InputError
@@ -28,6 +29,7 @@ _SECTIONS: dict[str, Callable[[Fields], Any]] = {
     "core": lambda fields: fields.as_record(Core),
     "hysteresis": maps_file.hysteresis_from_json,
     "bound": bound_from_json,
+    "health": health_from_json,
 }
 
 
