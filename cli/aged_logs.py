@@ -37,11 +37,12 @@ def ageing_by_log(aged: Sequence[tuple[str, str]], logs: Sequence["Log"]) -> dic
 
 
 def _parse(text: str) -> "Ageing":
+    from ldecm.reference.model.aged_cell import three_numbers
     from ldecm.reference.model.equations import Ageing
     from ldecm.reference.model.file.model_file import load_model
 
     if Path(text).is_file():
-        return load_model(text).ageing
+        return three_numbers(load_model(text))
     parts = text.split(",")
     if len(parts) != len(Ageing._fields):
         raise InputError(

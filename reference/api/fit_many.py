@@ -34,7 +34,7 @@ def fit_cells(
         if output.is_relative_to(path.resolve()) or path.resolve() == output / f"{name}.json":
             raise InputError(f"{folder}: the models would be written among the logs of {path}")
         work = partial(_fit_one, path, options, read_options)
-        jobs.append(Job(f"{name}.json", work, f"{options!r} {read_options!r} {_digest(path)}"))
+        jobs.append(Job(f"{name}.json", work, f"{options!r} {read_options!r} {digest_of(path)}"))
     return run_jobs(jobs, folder, executor, progress)
 
 
@@ -50,7 +50,7 @@ def model_names(cells: Iterable[StrPath]) -> Mapping[Path, str]:
     raise InputError(f"two cells would both give the model {twice}.json; rename one")
 
 
-def _digest(path: Path) -> str:
+def digest_of(path: Path) -> str:
     """Of the logs' names and bytes. Times of change are no guide: copying alters them."""
     digest = hashlib.sha256()
     for file in sorted(path.rglob("*")) if path.is_dir() else [path]:

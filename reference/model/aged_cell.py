@@ -6,7 +6,7 @@ import numpy as np
 
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.description import Parameters
+from ldecm.reference.model.description import Ageing, Parameters
 from ldecm.reference.model.forms import Form
 from ldecm.reference.model.health import KNEE_SOC, Health
 from ldecm.reference.model.maps import ParameterMap, Tables
@@ -59,6 +59,16 @@ def for_the_desk(model: CellModel, health: Health) -> CellModel:
 def as_new(model: CellModel) -> CellModel:
     """The cell before the ageing that was learnt from logs. It keeps its trend."""
     return model if model.health is None else for_the_desk(model, Health(model.health.trend))
+
+
+def three_numbers(model: CellModel) -> Ageing:
+    """The plain ageing of the new cell that has the model's capacity, and its resistance at 1C."""
+    if model.health is None:
+        return model.ageing
+    middle = 0.5, model.coverage.ranges[1].mean(), -model.capacity_ah
+    aged_ohm = np.array(model.maps.at(*middle)[:3])
+    growth = aged_ohm.sum() / (aged_ohm / model.health.factors()[:3]).sum()
+    return model.ageing._replace(resistance_factor=float(growth * model.ageing.resistance_factor))
 
 
 def _shifted_soc(soc: Array, empty_shift: float) -> Array:

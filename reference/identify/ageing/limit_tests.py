@@ -56,10 +56,23 @@ def from_logs(new: CellModel, logs: Sequence[Log]) -> list[LimitTest]:
     return tests
 
 
-def limit_error(model: CellModel, log: Log) -> Callable[[CellModel], float] | None:
-    """None unless the log is discharged to the voltage limit."""
+class LogError(NamedTuple):
+    """A log that is discharged to the voltage limit, and the row at which it meets it."""
+
+    log: Log
+    row: int
+
+    @property
+    def time_s(self) -> float:
+        return float(self.log.time_s[self.row] - self.log.time_s[0])
+
+    def __call__(self, model: CellModel) -> float:
+        return _log_error_s(self.log, self.row, model)
+
+
+def limit_error(model: CellModel, log: Log) -> LogError | None:
     row = _limit_row(model, log)
-    return None if row is None else partial(_log_error_s, log, row)
+    return None if row is None else LogError(log, row)
 
 
 def _limit_row(model: CellModel, log: Log) -> int | None:
