@@ -103,9 +103,10 @@ def command(
         print_json({**found, **facts})
         return
     if not learn:
+        growth, shift_v, loss = found.values()
         click.echo(
-            f"Resistance growth {found['resistance_growth']:+.1%}, threshold shift "
-            f"{1e3 * found['threshold_shift_v']:+.0f} mV, capacity loss {found['capacity_loss']:.1%}"
+            f"Resistance growth {growth:+.1%}, threshold shift {1e3 * shift_v:+.0f} mV, "
+            f"capacity loss {loss:.1%}"
         )
     written = [path for path in (output, history["table"], history["plot"]) if path]
     for line in (*lines, *(f"Wrote {path}" for path in written)):
