@@ -28,18 +28,18 @@ LDECM_INLINE int32_t ldecm_gate(const int32_t *parabolas, uint32_t count, uint32
  *
  * `pace` is y = dt / (tau + dt/2) in Q31. The share of the gap that closes, 1 - e^(-dt/tau), is
  * y (1 - y s), and the mean lies at 1/2 + s of the way, with s = y/12 + y^2/24 + y^3/80.
- * `terms` says how much of s the fastest lag of the model needs: none, its first term, or all.
+ * `terms` says how much of s the fastest lag of the model needs: none, 0.096 y, or all.
  */
 LDECM_INLINE int32_t ldecm_relax(int64_t *lag, int32_t settled, int32_t pace, uint32_t terms)
 {
     const int32_t start = ldecm_whole(*lag);
     const int32_t y = ldecm_down(pace, 16u);
-    const int32_t tail = (terms > 1u) ? ldecm_down(y * (2731 + ldecm_down(819 * y, 15u)), 15u) : 0;
-    const int32_t s = (terms > 0u) ? ldecm_down(y * (5461 + tail), 15u) : 0;
+    const int32_t slope = (terms > 1u) ? (5461 + ldecm_down(y * (2731 + ldecm_down(819 * y, 15u)), 15u)) : 6291;
+    const int32_t s = (terms > 0u) ? ldecm_down(y * slope, 15u) : 0;
     int32_t end;
     *lag = ldecm_add_product(*lag, 2 * (settled - start), pace - (y * ldecm_down(y * s, 15u)));
     end = ldecm_whole(*lag);
-    return (terms > 1u) ? ldecm_add_weighted(start + end, end - start, 2u * (uint32_t)s)
+    return (terms > 0u) ? ldecm_add_weighted(start + end, end - start, 2u * (uint32_t)s)
                         : (start + end);
 }
 

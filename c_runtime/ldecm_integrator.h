@@ -21,7 +21,7 @@
 /* The headroom to report where the model has no solution, and so no rates. */
 #define LDECM_NO_SOLUTION (-1.0e30f)
 
-#define LDECM_FIRST_STEP_S 1.5f
+#define LDECM_FIRST_STEP_S 2.5f
 /* A limit is placed by interpolation in a step no longer than this. */
 #define LDECM_CROSSING_STEP_S 0.5f
 #define LDECM_SHORTEST_STEP_S 0.02f
@@ -100,7 +100,7 @@ LDECM_INLINE void ldecm_integrator_commit(const ldecm_integrator_t *self,
 /* The longer a phase that amplifies errors lasts, the more seconds each error is worth. */
 LDECM_INLINE float ldecm_amplified(const ldecm_integrator_t *self)
 {
-    return 1.0f + (self->amplification * ldecm_lesser(0.125f + (0.002f * self->held_s), 1.0f));
+    return 1.0f + (self->amplification * ldecm_lesser(0.125f + (0.0012f * self->held_s), 1.0f));
 }
 
 /* Accepts or refuses the predicted step, and sets the next. `growth_per_s` is that of the fastest

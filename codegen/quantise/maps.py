@@ -26,8 +26,8 @@ _MOST_OCV_V = 31.0
 _BEARABLE_V = 1e-4
 _BEARABLE_SHARE = 1e-3
 _LONG_HOVER_S = 200.0
-# A table that would outgrow this, as the paper's grid would, bears more rather than grow.
-_AMPLE_BYTES = 40_000
+# A table that would outgrow this bears more rather than grow.
+_AMPLE_BYTES = 12_000
 _TIGHT_STRAIN = 4.0
 
 

@@ -16,13 +16,13 @@ AGEING_FIELDS = (
 )
 # What one step may get wrong where errors fade, as they do in most of a plan. A flight sets those
 # of SOC and R_LD as it goes: the first is worth seconds of its reserve power.
-_ERRORS = {"temperature": 0.03, "soc": 3e-7, "v1": 6e-4, "v2": 6e-4, "r_ld": 1.0}
+_ERRORS = {"temperature": 0.04, "soc": 3e-7, "v1": 1.2e-3, "v2": 1.5e-3, "r_ld": 1.0}
 _ERRORS |= {"core_rise": 0.05, "hysteresis": 0.01}
-_SOC_ERROR_S = 0.05
+_SOC_ERROR_S = 0.07
 # Of R_LD: a share of itself, and a voltage in a hover that depends on whether it can grow.
 _R_LD_ERROR_SHARE = 3e-3
-_GROWING_ERROR_V = 3e-5
-_FADING_ERROR_V = 3e-3
+_GROWING_ERROR_V = 1.5e-4
+_FADING_ERROR_V = 4e-3
 _HOVER_C_RATE = 5.0
 
 

@@ -28,6 +28,7 @@ _GATE_REACH = 7.0
 _GATE_PIECE = 0.2
 # The error of a cut series, as a share: of a lag's or of R_LD's pace, and of R_LD's growth.
 _LAG_ERROR = 3e-4
+_STRAIGHT_PACE = 0.33  # Up to which a straight line keeps a lag within that.
 _GROWTH_ERROR = 3e-4
 _FADING_ERROR = 1e-3
 _MOST_GROWTH_TERMS = 6
@@ -71,7 +72,7 @@ def _lag(name: str, least_s: float, most_s: float, part_s: float) -> Constants:
     if least_s < 500.0 * count_s:
         refuse(f"its {name.lower()}_s runs from {least_s:.3g} to {most_s:.3g} s, too wide a range")
     pace = part_s / (least_s + part_s / 2.0)
-    terms = int(pace**2 / 12.0 > _LAG_ERROR) + int(pace**3 / 24.0 > _LAG_ERROR)
+    terms = int(pace**2 / 12.0 > _LAG_ERROR) + int(pace > _STRAIGHT_PACE)
     return {
         f"{name}_STEP": (Unsigned(dividend / 2**lift), Scale(count_s * 2.0 ** (lift - 31), "s")),
         f"{name}_HALF_STEP": (

@@ -9,7 +9,7 @@ from ldecm.codegen.twin.runtime import ONE, ZERO, F, bits_of, float_of, greater,
 
 NO_SOLUTION = F(-1e30)
 
-_FIRST_STEP_S = F(1.5)
+_FIRST_STEP_S = F(2.5)
 _CROSSING_STEP_S = F(0.5)
 _SHORTEST_STEP_S = F(0.02)
 _TIME_RESOLUTION = F(1e-6)
@@ -65,7 +65,7 @@ class Integrator:
     def judge(self, error: F, growth_per_s: F, headroom: F) -> Verdict:
         h, verdict = self.step_s, Verdict.RETRY
         shortest_s = _SHORTEST_STEP_S + _TIME_RESOLUTION * self.held_s
-        cost = (ONE + self.amplification * lesser(F(0.125) + F(0.002) * self.held_s, ONE)) * error
+        cost = (ONE + self.amplification * lesser(F(0.125) + F(0.0012) * self.held_s, ONE)) * error
         next_s = h * lesser(float_of(0x54780000 - bits_of(abs(cost)) // 3), _MOST_STEP_RATIO)
         closing, left_s = self.headroom - headroom, self.duration_s - self.held_s
         if not headroom > 0.0:

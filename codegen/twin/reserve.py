@@ -60,7 +60,7 @@ class Flight:
     def worsen(self) -> None:
         """As cell_reserve_bounded_start leaves the worse cell's."""
         k, soc = self._b.k, self.variables.value[1]
-        self._bound_factor, self._error_scale = ONE, F(0.3)
+        self._bound_factor, self._error_scale = ONE, F(0.4)
         self._soc_per_a_s /= k.BOUND_CAPACITY_FACTOR
         self._t_max_c -= k.BOUND_WARMER_K
         index, weight = runtime.position_on(self._b.bound_axes[0], to_fixed(soc, k.SOC_BITS))
@@ -99,7 +99,7 @@ class Flight:
             self._power_w = power_w if duration_s > 0.0 else ZERO
         self.steps_left = STEPS_PER_PHASE
         is_hover = duration_s > 45.0 and self._power_w < F(0.7) * self._reserve_power_w
-        self.integrator = Integrator(duration_s, F(60.0) if is_hover else ZERO)
+        self.integrator = Integrator(duration_s, F(40.0) if is_hover else ZERO)
 
     def _finish(self, limit: Limit) -> None:
         k = self._b.k

@@ -107,11 +107,11 @@ def gate(parabolas: list[int], bits: int, position: int) -> int:
 def relax(lag: int, settled: int, pace: int, terms: int) -> tuple[int, int]:
     """The lag after the step, and twice its mean."""
     start, y = lag >> 32, pace >> 16
-    tail = y * (2731 + (819 * y >> 15)) >> 15 if terms > 1 else 0
-    s = y * (5461 + tail) >> 15 if terms > 0 else 0
+    slope = 5461 + (y * (2731 + (819 * y >> 15)) >> 15) if terms > 1 else 6291
+    s = y * slope >> 15 if terms > 0 else 0
     lag += 2 * (settled - start) * (pace - y * (y * s >> 15))
     end = lag >> 32
-    return lag, start + end + ((end - start) * 2 * s >> 16 if terms > 1 else 0)
+    return lag, start + end + ((end - start) * 2 * s >> 16)
 
 
 def extra_growth(z: int, terms: int) -> int:
