@@ -29,3 +29,8 @@ class Number(click.ParamType):  # type: ignore[type-arg]
             hint = f"; for a percentage, write {text}%" * (could_be_percent and not is_percentage)
             self.fail(f"{text} is not from {self.low:g} to {self.high:g}{hint}", param, ctx)
         return number
+
+
+def rounded_down(seconds: float) -> str:
+    """A time that someone may rely on is never printed longer than it is."""
+    return f"{math.floor(10.0 * seconds + 1e-9) / 10.0:.1f}"

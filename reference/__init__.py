@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ldecm.reference.api.packs import Pack
     from ldecm.reference.api.playback import simulate
     from ldecm.reference.api.predict import power_limit, reserve
+    from ldecm.reference.api.sizing import size
     from ldecm.reference.assess.estimation import estimate
     from ldecm.reference.assess.validation import validate
     from ldecm.reference.identify.fitting import fit
@@ -41,6 +42,7 @@ else:
             "api.packs": ("Pack",),
             "api.playback": ("simulate",),
             "api.predict": ("power_limit", "reserve"),
+            "api.sizing": ("size",),
         },
     )
 
@@ -64,5 +66,6 @@ __all__ = [
     "reserve",
     "save_model",
     "simulate",
+    "size",
     "validate",
 ]

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ldecm.cli.ageing_options import ageing_options
-from ldecm.cli.log_options import log_options
+from ldecm.cli.limit_options import limit_options
+from ldecm.cli.log_options import log_options_without_pack
 from ldecm.cli.output import json_option, print_json, print_notes
+from ldecm.cli.pack_options import pack_options
 from ldecm.cli.paths import check_output, force_option, starts_with
 from ldecm.cli.start_options import start_options
 
 if TYPE_CHECKING:
-    from ldecm.reference.api.playback import Simulation
+    from ldecm.reference.assess.course import Simulation
     from ldecm.reference.logs import ReadOptions
 
 _SIMULATION = starts_with("a simulation", "Test Time / s,.*,State of Charge / 1,Depletion Res")
@@ -24,8 +26,10 @@ _SIMULATION = starts_with("a simulation", "Test Time / s,.*,State of Charge / 1,
 @start_options(needs_temperature=False)
 @force_option
 @json_option
+@limit_options
+@pack_options
 @ageing_options
-@log_options
+@log_options_without_pack
 def command(
     model_path: str,
     profile_path: str,
@@ -35,18 +39,21 @@ def command(
     read_options: "ReadOptions",
     **conditions: Any,
 ) -> None:
-    """Play a current or power profile through a model.
+    """Play a current or power profile, or a plan, through a model.
 
     Writes one row for each row of PROFILE. The cell follows the profile's temperature column if
     there is one, else the thermal model. A current profile is played to its end, past any limit.
-    At a power that the cell cannot give, the rows before it are written and the status is 1.
+    At a power that the cell cannot give, the rows before it are written and the status is 1;
+    so too where a plan meets a limit. With --series or --parallel, load and output are the pack's.
     """
+    from ldecm.reference.api.plans import as_load
     from ldecm.reference.api.playback import PowerError, simulate
-    from ldecm.reference.logs import read_profile
+    from ldecm.reference.logs import Plan
     from ldecm.reference.model.file.model_file import load_model
 
     check_output(output, _SIMULATION, force, [model_path, profile_path])
-    model, profile = load_model(model_path), read_profile(profile_path, read_options)
+    model, parallel = load_model(model_path), getattr(conditions["pack"], "parallel", 1)
+    profile = as_load(profile_path, read_options, model.capacity_ah * parallel)
     if conditions["soc"] is None and conditions["rest_voltage_v"] is None:
         conditions["soc"] = read_options.start_soc
     failure = None
@@ -62,7 +69,8 @@ def command(
         unmet = failure and {"time_s": failure.time_s, "power_w": failure.power_w}
         print_json({"rows": rows, **figures, "power_out_of_reach": unmet, "notes": result.notes})
     else:
-        click.echo(f"{output}: {rows} of {len(profile.time_s)} rows" + _words(figures))
+        of_all = "" if isinstance(profile, Plan) else f" of {len(profile.time_s)}"
+        click.echo(f"{output}: {rows}{of_all} rows" + _words(figures))
     if failure:
         raise failure
 

@@ -90,7 +90,8 @@ def with_fault(
     """The plan as a pack that is left must fly it, and the factor on any power after the plan."""
     if pack.pack_out is None:
         return phases, 1.0
-    first = _phase_index(str(pack.pack_out).strip(), names, len(phases))
+    phase = str(pack.pack_out).strip()
+    first = phase_index(f"a pack out from {phase!r}", phase, names, len(phases), end="reserve")
     overload = pack.packs / (pack.packs - 1)
     name = f" ({names[first]!r})" if first < len(names) else ""
     when = f"phase {first + 1}{name}" if first < len(phases) else "the end of the plan"
@@ -111,17 +112,16 @@ def _start(model: CellModel, group: Group, common: Group, notes: list[str]) -> G
     return GroupStart(State(soc), cell_c, conditions.with_ageing(model, more)[0].ageing)
 
 
-def _phase_index(phase: str, names: Sequence[str], count: int) -> int:
+def phase_index(what: str, phase: str, names: Sequence[str], count: int, end: str = "") -> int:
+    """A phase by its name or its number from 1. `end` names the place after the last."""
     if phase.isdecimal() and len(phase) < 10 and 1 <= int(phase) <= count:
         return int(phase) - 1
     found = [index for index, name in enumerate(names) if name.casefold() == phase.casefold()]
     if len(found) > 1:
         numbers = ", ".join(str(index + 1) for index in found[:12])
-        raise InputError(f"a pack out from {phase!r}: phases {numbers} have that name; give one")
-    if found or phase.casefold() == "reserve":
+        raise InputError(f"{what}: phases {numbers} have that name; give one")
+    if found or (end and phase.casefold() == end):
         return found[0] if found else count
     choices = [repr(name) for name in dict.fromkeys(names)][:12] + [f"1 to {count}"] * (count > 0)
-    raise InputError(
-        f"a pack out from {phase!r}: the plan has no such phase; "
-        f"give {''.join(f'{choice}, ' for choice in choices)}{'or ' * bool(choices)}'reserve'"
-    )
+    choices += [f"{'or ' * bool(choices)}{end!r}"] * bool(end)
+    raise InputError(f"{what}: the plan has no such phase; give {', '.join(choices) or 'a plan'}")

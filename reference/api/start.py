@@ -4,8 +4,6 @@ from ldecm.reference.assess import conditions
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.support.errors import InputError
 
-_TEMPERATURE_RANGE_C = (-80.0, 150.0)
-
 
 def check_conditions(
     soc: float | None,
@@ -18,14 +16,9 @@ def check_conditions(
     if soc is not None and not 0.0 <= soc <= 1.0:
         hint = f"; for {soc:g}%, write {soc / 100.0:g}" if 1.0 < soc <= 100.0 else ""
         raise InputError(f"the SOC must be a fraction from 0 to 1, not {soc:g}{hint}")
-    low_c, high_c = _TEMPERATURE_RANGE_C
     for name, value_c in (("temperature", temperature_c), ("ambient temperature", ambient_c)):
-        if value_c is not None and not low_c <= value_c <= high_c:
-            is_kelvin = low_c <= value_c - 273.15 <= high_c
-            hint = f"; {value_c:g} K is {value_c - 273.15:g} °C" if is_kelvin else ""
-            raise InputError(
-                f"the {name} must be from {low_c:g} to {high_c:g} °C, not {value_c:g}{hint}"
-            )
+        if value_c is not None:
+            conditions.check_temperature(name, value_c)
 
 
 def soc_at_start(

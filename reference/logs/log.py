@@ -1,6 +1,7 @@
 """What the readers give: checked series in seconds, amperes, volts and degrees Celsius."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeGuard
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath
+from ldecm.reference.support.results import Tabular
 
 Series = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -34,8 +36,8 @@ def source_name(source: Source) -> str:
     return "the data frame" if is_frame(source) else str(source)
 
 
-@dataclass(frozen=True, eq=False)
-class _Sampled:
+@dataclass(frozen=True, eq=False, repr=False)
+class _Sampled(Tabular):
     """Takes each series as any sequence, such as a list or a column of pandas or polars."""
 
     source: str
@@ -57,7 +59,7 @@ class _Sampled:
             object.__setattr__(self, name, series)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Log(_Sampled):
     """One test. Series are finite and of one length, and time never falls.
 
@@ -77,7 +79,7 @@ class Log(_Sampled):
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Profile(_Sampled):
     """A load to play. Exactly one of current and power is set."""
 
@@ -101,6 +103,8 @@ class Plan:
     phases: tuple[Phase, ...]
     names: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    # By the index of a phase that ends at a SOC. Its duration is infinite until it is flown.
+    until_soc: Mapping[int, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

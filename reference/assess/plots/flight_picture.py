@@ -1,6 +1,5 @@
 """One picture of what a model does: a flight through its collapse, and all the reserves."""
 
-import io
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,7 +14,7 @@ from ldecm.reference.assess.scores.flight_score import FlightScore, Forecast, fo
 from ldecm.reference.assess.validation import Validation
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.support.errors import InputError
-from ldecm.reference.support.files import StrPath, write_file
+from ldecm.reference.support.files import StrPath
 
 
 def plot_flights(
@@ -46,9 +45,7 @@ def plot_flights(
         reserves.set_title(counted(errors.count, "flight"))
         figures = "error\n" + describe_errors(errors).replace(", ", "\n")
         reserves.text(0.97, 0.04, figures, ha="right", transform=reserves.transAxes)
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", metadata={"Software": None})
-    write_file(path, buffer.getvalue())
+    style.write_png(path, figure)
 
 
 def _typical_collapse(scores: Sequence[FlightScore]) -> FlightScore:

@@ -9,6 +9,8 @@ import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from ldecm.reference.support.files import StrPath, write_file
+
 INK, FAINT, GRID, MEASURED = "#1c2530", "#66717f", "#e6e9ee", "#aab3bf"
 BLUE, ORANGE, PURPLE, RED = "#1668c9", "#e07b00", "#7b4ab8", "#c62f2f"
 CARD_WIDTH_IN = 4.4
@@ -42,6 +44,24 @@ def drawing() -> Iterator[None]:
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
+
+
+class Picture(Figure):
+    """A figure that shows itself in a notebook, whether or not pyplot is in use."""
+
+    def _repr_png_(self) -> bytes:
+        return _png(self)
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with drawing():
+        figure.savefig(buffer, format="png", metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def write_png(path: StrPath, figure: Figure) -> None:
+    write_file(path, _png(figure))
 
 
 def card(height_in: float, *, right: float = 0.97, top_in: float = 0.12) -> Figure:

@@ -3,6 +3,7 @@
 import math
 import re
 
+from ldecm.reference.logs.columns import numbers
 from ldecm.reference.logs.columns.labels import Vocabulary
 from ldecm.reference.logs.log import Phase, Plan, Source
 from ldecm.reference.logs.options import DISCHARGE_POSITIVE, SIGN_HINT, ReadOptions, options_for
@@ -14,6 +15,7 @@ _COLUMNS = Vocabulary(
     ("duration", "time", "(?:phase|segment|step)?duration|dauer|duree|duracion"),
     ("duration", "time", "time|length|dt|(?=(?:seconds|minutes)$)"),
     ("power", "power", "(?:cell)?power|leistung|puissance|potencia|p|(?=(?:kilo)?watts$)"),
+    ("until_soc", None, "(?:until|to|end|target|final)(?:soc|stateofcharge)(?:1|percent|pct)?"),
     ("phase", None, "(?:flight)?phase(?:name)?"),
     ("phase", None, "segment|leg|stage"),
     ("phase", None, "name"),
@@ -33,7 +35,9 @@ def read_plan(path: Source, options: ReadOptions | None = None) -> Plan:
     if not entries:
         # A file cut after its header would otherwise give a long reserve without a word.
         notes.append("the plan has no phases, so nothing is flown before the reserve")
-    durations_s = _in_base_unit(table, "duration", [_duration(entry) for entry in entries], notes)
+    until_soc = {n: _until_soc(entry) for n, entry in enumerate(entries) if entry.text("until_soc")}
+    durations = [(0.0, "s") if n in until_soc else _duration(e) for n, e in enumerate(entries)]
+    durations_s = _in_base_unit(table, "duration", durations, notes)
     powers_w = _in_base_unit(table, "power", [e.quantity("power", "power") for e in entries], notes)
     for entry, duration_s in zip(entries, durations_s, strict=True):
         if duration_s < 0:
@@ -41,7 +45,37 @@ def read_plan(path: Source, options: ReadOptions | None = None) -> Plan:
     _check_not_a_clock(table, durations_s, options)
     phases = _signed(table.source, list(map(Phase, durations_s, powers_w)), options.sign, notes)
     names = (entry.text("phase") or f"phase {n}" for n, entry in enumerate(entries, start=1))
-    return Plan(table.source, tuple(phases), tuple(names), tuple(notes))
+    for index in until_soc:
+        if not phases[index].power_w:
+            raise entries[index].error("a phase that ends at a SOC needs a power")
+        phases[index] = phases[index]._replace(duration_s=math.inf)
+    return Plan(table.source, tuple(phases), tuple(names), tuple(notes), until_soc)
+
+
+def is_plan(path: Source, options: ReadOptions | None = None) -> bool:
+    """Whether it has a power and a duration that is not just a time, as a log or a profile has."""
+    try:
+        table = SmallTable(path, _COLUMNS, ("duration", "power"), options_for(path, options))
+    except InputError:
+        return False
+    label = units.squash(table.columns["duration"].label)
+    is_clock = label.startswith(("time", "seconds", "minutes", "step"))
+    return not is_clock or "duration" in options_for(path, options).columns
+
+
+def _until_soc(entry: Entry) -> float:
+    if entry.text("duration"):
+        raise entry.error("give a phase a duration or a SOC to end at, not both")
+    text, label = entry.text("until_soc"), entry.table.columns["until_soc"].label
+    is_percent = re.search("%|percent|pct", text + label.lower())
+    digits = text.removesuffix("%").strip()
+    value = numbers.parse_number(digits, "comma" if "," in digits else "point")
+    if value is None or not 0.0 <= (soc := value / (100.0 if is_percent else 1.0)) <= 1.0:
+        raise entry.error(f"{label!r} is {text[:40]!r}, but must be from 0 to 1, or 0% to 100%")
+    # A bare 0.9 under a heading in percent is more likely a fraction than nearly empty.
+    if is_percent and "%" not in text and 0.0 < value <= 1.0:
+        raise entry.error(f"{label!r} is {text!r}: write {text}% or {100.0 * value:g}%")
+    return soc
 
 
 def _phase_entries(table: SmallTable, notes: list[str]) -> list[Entry]:
