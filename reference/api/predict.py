@@ -189,6 +189,6 @@ def _all_notes(
         *notes,
         *launch.notes,
         *[conditions.NO_THERMAL_NOTE] * (case.model.thermal is None),
-        *[NO_BOUND_NOTE] * (case.model.bound is None),
         *conditions.outside_notes(outside_data),
+        *[NO_BOUND_NOTE] * (case.model.bound is None),
     )

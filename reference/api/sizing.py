@@ -224,7 +224,9 @@ def _longest(question: _Question, phase: str) -> _Search:
         phases = (*plan.phases[:index], Phase(float(seconds), power_w), *plan.phases[index + 1 :])
         return float(seconds), question.at(plan=replace(plan, phases=phases))
 
-    return _Search(at, [_LONGEST_PHASE_S, 0])
+    battery, phases, *_ = at(_LONGEST_PHASE_S)[1].case.launch()
+    endurance_s = battery.fly(phases, question.power_w).limit_time_s
+    return _Search(at, [min(math.ceil(endurance_s), _LONGEST_PHASE_S), 0])
 
 
 _SEARCHES: dict[str, Callable[[_Question], _Search]] = {

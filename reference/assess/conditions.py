@@ -31,8 +31,8 @@ NO_THERMAL_NOTE = (
 def check_series(source: str, time_s: Array, *others: Array | None) -> None:
     """The readers see to this for files; a log or profile may also be built in Python."""
     given = [time_s, *(series for series in others if series is not None)]
-    if not len(time_s) or any(np.shape(series) != (len(time_s),) for series in given):
-        raise InputError(f"{source}: its series must be of one length, and not empty")
+    if not len(time_s):
+        raise InputError(f"{source}: its series are empty")
     for row in np.flatnonzero(~np.all([np.isfinite(series) for series in given], axis=0))[:1]:
         raise InputError(f"{source}: index {row}: a value is not finite")
     for row in np.flatnonzero(np.diff(time_s) < 0.0)[:1]:

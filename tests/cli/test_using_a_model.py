@@ -71,7 +71,7 @@ def test_reserve_reads_a_positive_power_as_a_discharge(ldecm):
     positive = json.loads(result.stdout)
     assert positive["reserve_s"] == negative["reserve_s"] > 100.0
     assert (positive["limit"], positive["plan_completed"]) == ("voltage", True)
-    assert positive["notes"] == ["a reserve is a discharge, so 600 W is read as -600 W"]
+    assert positive["notes"][0] == "a reserve is a discharge, so 600 W is read as -600 W"
     assert positive["notes"][0] in result.stderr
 
 

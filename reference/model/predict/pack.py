@@ -12,7 +12,7 @@ from ldecm.reference.model.arithmetic import Array, Value
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import Ageing, State
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
-from ldecm.reference.model.predict.bounding import Side, bounding_cell, bounding_start
+from ldecm.reference.model.predict.bounding import LOWER, Side, bounding_cell, bounding_start
 from ldecm.reference.model.predict.flight import LIMITS, Flown, fly
 from ldecm.reference.model.predict.reserve import (
     Reserve,
@@ -166,34 +166,37 @@ class PackBattery:
         points = np.swapaxes(rows, 0, 1).reshape(len(rows[0]), -1)
         return tuple(self.model.coverage.describe_outside(points))
 
-    def sample(self, moment: Moment) -> tuple[float, ...]:
-        """A row of a `PackTrace`, without its time."""
-        parallel, busbar_ohm, _ = self.wiring
-        current_a = parallel * moment.cells[0].current_a
-        socs, cells_v = moment.each(lambda c: c.state.soc), moment.each(lambda c: c.voltage_v)
-        voltage_v = len(self.groups) * (self._shares @ cells_v) + busbar_ohm * current_a
-        extremes = socs.min(), cells_v.min(), moment.each(lambda c: c.temperature_c).max()
-        return current_a * voltage_v, current_a, voltage_v, self._shares @ socs, *extremes
-
     def trace(self, flown: Flown[Moment]) -> PackTrace:
-        rows = [(time_s, *self.sample(moment)) for time_s, moment in flown.path]
-        return PackTrace(*np.transpose(rows))
+        parallel, busbar_ohm, _ = self.wiring
+        time_s, cell_a = np.transpose([(t, moment.cells[0].current_a) for t, moment in flown.path])
+        cells = [cell for _, moment in flown.path for cell in moment.cells]
+        rows = np.array([(cell.state.soc, cell.voltage_v, cell.temperature_c) for cell in cells])
+        socs, cells_v, cells_c = np.moveaxis(rows, 1, 0).reshape(3, len(time_s), -1)
+        current_a = parallel * cell_a
+        voltage_v = len(self.groups) * (cells_v @ self._shares) + busbar_ohm * current_a
+        terminals = time_s, current_a * voltage_v, current_a, voltage_v, socs @ self._shares
+        return PackTrace(*terminals, socs.min(axis=1), cells_v.min(axis=1), cells_c.max(axis=1))
 
     def _mean(self, values: Iterable[Value]) -> float:
         total = sum(share * value for share, value in zip(self._block_shares, values, strict=True))
         return float(total.sum() if isinstance(total, np.ndarray) else total)
 
 
+def fly_bounding_pack(
+    battery: PackBattery, plan: Sequence[tuple[float, float]], power_w: float, side: Side = LOWER
+) -> Flown[Moment]:
+    pack = battery.bounding(side)
+    return fly(pack, pack.start, plan, power_w, 2.0 * pack.step_s)
+
+
 def pack_reserve(
     battery: PackBattery, plan: Sequence[tuple[float, float]], power_w: float
 ) -> PackReserve:
     """Its bounds take every group to be as much worse, or better, as one cell could be."""
-
-    def bounding_s(side: Side) -> float:
-        pack = battery.bounding(side)
-        return fly(pack, pack.start, plan, power_w, 2.0 * pack.step_s).reserve_s
-
     flown = battery.fly(plan, power_w)
     found = reserve_of(battery.model, flown, battery.outside_data(flown))
-    found = bounded(found, bounding_s) if battery.model.bound else found
+    if battery.model.bound:
+        found = bounded(
+            found, lambda side: fly_bounding_pack(battery, plan, power_w, side).reserve_s
+        )
     return PackReserve(found, battery.first_group(flown), flown)

@@ -87,7 +87,7 @@ def test_an_empty_cell_gives_no_power():
     [
         ({"time_s": np.array([0.0, 2.0, 1.0])}, "index 2: time runs backwards"),
         ({"current_a": np.array([0.0, np.nan, 1.0])}, "index 1: a value is not finite"),
-        ({"current_a": np.zeros(2)}, "of one length"),
+        ({"current_a": np.zeros(2)}, "one value for each time"),
         ({"current_a": None}, "no current and no power"),
         ({"voltage_v": np.full(3, 48.0)}, "first row: a rest voltage of 48 V"),
     ],

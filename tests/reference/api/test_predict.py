@@ -8,6 +8,7 @@ from ldecm.reference.api.predict import reserve
 from ldecm.reference.logs import Profile
 from ldecm.reference.model.cell import Margin
 from ldecm.reference.model.equations import Ageing
+from ldecm.reference.model.predict.bounding import NO_BOUND_NOTE
 from ldecm.reference.support.errors import InputError
 from tests.models import known_model
 from tests.reference.notes import said
@@ -33,8 +34,9 @@ def test_each_kind_of_ageing_shortens_the_reserve_and_voids_the_margin(ageing):
     new = reserve(model, PLAN, -700.0, soc=0.9, temperature_c=25.0)
     old = reserve(model, PLAN, -700.0, soc=0.9, temperature_c=25.0, ageing=ageing)
     assert old.reserve_s < new.reserve_s - 5.0
-    assert new.notes == ()
-    assert said(old, "bound does not hold")
+    assert new.notes == (NO_BOUND_NOTE,)
+    assert said(old, "it does not count here")
+    assert old.conservative_s is None
 
 
 def test_ageing_comes_on_top_of_the_models_own():
