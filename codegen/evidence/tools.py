@@ -1,5 +1,6 @@
 """Outside tools, and the outcome of a check that may not have run."""
 
+import os
 import shutil
 import subprocess
 from collections.abc import Sequence
@@ -24,8 +25,10 @@ def run_tool(command: Sequence[StrPath], folder: Path, may_fail: bool = False) -
     name = Path(command[0]).name
     if not shutil.which(command[0]):
         raise InputError(f"{name} is not installed")
+    # Frama-C trusts this variable.
+    settings = os.environ | {"PWD": str(folder)}
     try:
-        done = subprocess.run(command, cwd=folder, capture_output=True, timeout=_TIMEOUT_S)
+        done = subprocess.run(command, cwd=folder, env=settings, capture_output=True, timeout=_TIMEOUT_S)
     except (OSError, subprocess.TimeoutExpired):
         raise InputError(f"{name} did not come to an end") from None
     said = (done.stdout + done.stderr).decode(errors="replace")

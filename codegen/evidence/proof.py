@@ -1,0 +1,74 @@
+"""Frama-C's Eva on every public function: no input, and no state, leads out of bounds."""
+
+import re
+
+from ldecm.codegen.emit.record import Record
+from ldecm.codegen.evidence.header import promises
+from ldecm.codegen.evidence.static import ROUTES
+from ldecm.codegen.evidence.tools import run_tool
+from ldecm.reference.support.errors import InputError
+
+# These hold no pointers, so any bytes will do for them. Other objects are started by a call.
+_PLAIN = ("state", "filter", "monitor")
+# What is passed for a parameter, by the first pattern that its declaration matches.
+_ARGUMENTS = {
+    r"phase_t \*": "OR_NULL(plan)",
+    r"size_t phases": "any_word % 4u",
+    r"size_t size": "any_word % sizeof bytes",
+    r"size_t (series|count)": "any_word % 3u",
+    r"uint8_t [*\w]+\[|uint8_t \*": "OR_NULL(bytes)",
+    r"float \*": "OR_NULL(outputs)",
+    r"(\w+_t) \*": r"OR_NULL(the_\1)",
+    r"float ": "any_float",
+    r"": "any_word",
+}
+
+
+def eva_alarms(copy: Record, route: str = ROUTES[0], only: str = "") -> list[str]:
+    """Works in the folder of `copy`. `only` is a pattern for the functions to start from."""
+    functions = {name: its for each in promises(copy) for name, its in each.functions.items()}
+    calls = {name: f"{name}({', '.join(map(_argument, its))})" for name, its in functions.items()}
+    statements = []
+    for name, call in calls.items():
+        stem = re.sub("_(start|continue)$", "", name)
+        if not re.search(only, name) or name.endswith("_continue"):
+            continue
+        if name != stem:
+            call = f"if ({call} == 0) {{ while (any_word) {{ {calls[f'{stem}_continue']}; }} }}"
+        statements.append(f"{call};")
+    types = sorted(set(re.findall(r"the_(\w+)", " ".join(calls.values()))))
+    plain = [each for each in types if each[len(copy.name) + 1 : -2] in _PLAIN]
+    harness = copy.render(
+        "evidence/any_input.c.j2",
+        statements=statements,
+        plain_types=plain,
+        result_types=[each for each in types if each not in plain],
+    )
+    (copy.folder / "any_input.c").write_text(harness, encoding="utf-8")
+    # The state is arbitrary, as if it were damaged, so sums may wrap; no access may go astray.
+    options = ["-no-warn-signed-overflow", "-warn-special-float", "none", "-machdep", "x86_32"]
+    options += [f"-cpp-extra-args={route}", "-eva", "-eva-no-print", *_precision(copy, functions)]
+    sources = [source.name for source in copy.sources]
+    said = run_tool(["frama-c", *options, *sources, "any_input.c"], copy.folder)
+    (copy.folder / "eva.log").write_text(said)
+    if "ANALYSIS SUMMARY" not in said:
+        raise InputError(f"Frama-C gave no summary: {said.strip()[-200:]}")
+    alarms = re.findall(r"(?ms)^\[eva:alarm\] (.*?)(?=^\[)", said)
+    # Eva cannot see that a test of a float's exponent bits guards its cast.
+    return [" ".join(a.split()) for a in alarms if route != ROUTES[0] or "scaled" not in a]
+
+
+def _argument(parameter: str) -> str:
+    hits = ((re.search(pattern, parameter), value) for pattern, value in _ARGUMENTS.items())
+    return next(hit.expand(value) for hit, value in hits if hit)
+
+
+def _precision(copy: Record, functions: dict[str, list[str]]) -> list[str]:
+    """Keeps apart what was started and what was refused, and the variables of two groups."""
+    starts = [name for name in functions if name.endswith("_start")]
+    states = [f"{name}:4,{name.removesuffix('_start')}:2" for name in starts]
+    return [
+        *("-eva-split-return-function", ",".join(f"{name}:0" for name in starts)),
+        *("-eva-slevel-function", ",".join([*states, "main:40", "ldecm_integrator_predict:12"])),
+        *("-eva-ilevel", "16", "-eva-auto-loop-unroll", "64"),
+    ]
