@@ -1,14 +1,16 @@
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 import click
 
-from ldecm.cli.output import json_option, print_json
+from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
+from ldecm.cli.paths import check_output, force_option, starts_with
 from ldecm.reference.support.errors import CheckError
 
 if TYPE_CHECKING:
     from ldecm.codegen.verification.verifier import Verification
 
+_REPORT = starts_with("a verification report", r"(?s)\s*<!DOCTYPE html>.*<title>Verification rep")
 _COSTED = {
     "step": "a current step",
     "step_power": "a power step",
@@ -27,12 +29,17 @@ _COSTED = {
     metavar="NAME",
     help="Run on an emulated core, and count instructions: m4f, m0plus, m0, m7, rv32 or r5f.",
 )
+@click.option(
+    "--report", metavar="FILE.html", help="Run every other check too, for a safety review."
+)
+@force_option
 @json_option
-def command(folder: str, core: str | None, as_json: bool) -> None:
+def command(folder: str, core: str | None, report: str | None, force: bool, as_json: bool) -> None:
     """Check a generated module against its bit-exact twin and the float64 model."""
     from ldecm.codegen.verification.verifier import verify
 
-    result = verify(folder, core=core)
+    check_output(report, _REPORT, force)
+    result = verify(folder, core=core) if report is None else _with_report(folder, core, report)
     if as_json:
         fields = asdict(result)
         print_json({"passed": result.passed, **fields.pop("errors"), **fields})
@@ -40,6 +47,21 @@ def command(folder: str, core: str | None, as_json: bool) -> None:
         click.echo("\n".join(_summary(folder, result)))
     if not result.passed:
         raise CheckError("; ".join(result.failures))
+
+
+def _with_report(folder: str, core: str | None, report: str) -> "Verification":
+    from ldecm.codegen.emit.record import load_record
+    from ldecm.codegen.evidence.page import review_html
+    from ldecm.codegen.evidence.review import review
+    from ldecm.reference.support.files import write_file
+
+    with progress_bar("checking") as advance_to:
+        found = review(load_record(folder), core, advance_to)
+    write_file(report, review_html(found))
+    skipped = [check for check in found.checks if check.result == "not run"]
+    print_notes(f"not run: {check.claim}: {check.details[0]}" for check in skipped)
+    print_notes([f"wrote {report}"])
+    return replace(found.runs[0], failures=found.runs[0].failures or found.failures)
 
 
 def _summary(folder: str, result: "Verification") -> list[str]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ldecm.codegen.emit.record import Record
 from ldecm.codegen.evidence.tools import run_tool
 from ldecm.codegen.targets.calls import ANSWER_WORDS, CALL_WORDS, Words, write_driver
@@ -58,11 +60,13 @@ class Player:
         run_tool([*gcc, "-c", source, "-o", f"{name}.o"], copy.folder)
         run_tool([*gcc, f"{name}.o", *others, "ldecm_player.c", "-o", f"{name}.exe"], copy.folder)
 
-    def play(self, calls: Words) -> tuple[bytes, str]:
+    def play(self, calls: Words) -> tuple[Words, str]:
         """The answers, which are cut short by a crash, and what the program printed."""
         (self._folder / "calls").write_bytes(calls.tobytes())
+        (self._folder / "answers").write_bytes(b"")
         said = run_tool([self._folder / f"{self._name}.exe"], self._folder, may_fail=True)
-        return (self._folder / "answers").read_bytes(), said
+        words = np.fromfile(self._folder / "answers", np.uint32)
+        return words[: len(words) - len(words) % ANSWER_WORDS].reshape(-1, ANSWER_WORDS), said
 
     def coverage(self) -> Coverage:
         """Of all that it has played, if it was built with --coverage."""

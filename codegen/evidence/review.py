@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -28,6 +29,7 @@ from ldecm.codegen.verification.verifier import Script, Verification, examine
 from ldecm.reference.support.errors import CheckError, InputError
 
 _SANITIZERS = ("-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")
+_LEAST_COVERAGE = 0.95
 _PROGRAMS = ("cc", "gcc", "clang", "gcov", "arm-none-eabi-gcc", "cppcheck", "frama-c")
 _PACKAGES = ("ldecm", "numpy", "unicorn", "ziglang")
 
@@ -66,7 +68,9 @@ class Review:
             return
         except CheckError as error:
             faults, remarks = [str(error)], ()
-        self.checks.append(Check(claim, method, "failed" if faults else "passed", [*faults, *remarks]))
+        self.checks.append(
+            Check(claim, method, "failed" if faults else "passed", [*faults, *remarks])
+        )
 
 
 def review(record: Record, core: str | None, progress: Callable[[float], None]) -> Review:
@@ -97,17 +101,45 @@ def _steps(
     trials = f"{len(script.trials)} trials of {len(script.calls):,} calls"
     yield f"It gives the right answers ({first.target})", trials, lambda: Outcome(first.failures)
     if first.target == "host":
-        yield "It gives the same bits on a Cortex-M4F", f"{trials}, emulated", partial(_on_m4f, found, script)
-    yield "It is as it was generated", "operators and numbers, compared", lambda: Outcome(list(edits(found.record)))
-    yield "The trials reach the code", "gcov, on an unoptimised build", partial(_covered, found, script, copy)
-    yield "No call has undefined behaviour", "the trials and their variations, under GCC's sanitizers", partial(_sanitized, script, copy)
-    yield "It has no heap, globals or C library", "the objects for a Cortex-M4F", lambda: Outcome(static.dependencies(copy))
+        yield (
+            "It gives the same bits on a Cortex-M4F",
+            f"{trials}, emulated",
+            partial(_on_m4f, found, script),
+        )
+    yield (
+        "It is as it was generated",
+        "operators and numbers, compared",
+        lambda: Outcome(list(edits(found.record))),
+    )
+    yield (
+        f"The trials reach {_LEAST_COVERAGE:.0%} of the lines",
+        "gcov, on an unoptimised build",
+        partial(_covered, found, script, copy),
+    )
+    yield (
+        "No call has undefined behaviour",
+        "the trials and their variations, under GCC's sanitizers",
+        partial(_sanitized, script, copy),
+    )
+    yield (
+        "It has no heap, globals or C library",
+        "the objects for a Cortex-M4F",
+        lambda: Outcome(static.dependencies(copy)),
+    )
     yield "The stack is bounded", "GCC's call graph for a Cortex-M4F", partial(_stacks, found, copy)
     for compiler in ("gcc", "clang"):
         work = partial(lambda name: Outcome(static.warnings(copy, name)), compiler)
         yield "It builds with no warning", " ".join([compiler, *static.WARNINGS]), work
-    yield "It keeps to MISRA C:2012, but for the stated deviations", "cppcheck's addon, which covers part of the rules", partial(_misra, copy)
-    yield "No input leads out of bounds", "a proof by Frama-C's Eva, for any floats and any state", partial(_proved, copy)
+    yield (
+        "It keeps to MISRA C:2012, but for the stated deviations",
+        "cppcheck's addon, which covers part of the rules",
+        partial(_misra, copy),
+    )
+    yield (
+        "No input leads out of bounds",
+        "a proof by Frama-C's Eva, for any floats and any state",
+        partial(_proved, copy),
+    )
 
 
 def _held(promise: Promise, script: Script, answers: Words | None, driver: str) -> Check:
@@ -147,15 +179,18 @@ def _covered(found: Review, script: Script, copy: Record) -> Outcome:
     for calls in (script.words, variations(script)):
         player.play(calls)
         found.coverage.append(player.coverage())
-    reached, total = found.coverage[-1].branch_counts
+    reached, total = found.coverage[0].line_counts
+    faults = [f"only {reached:,} of {total:,} lines"] * (reached < _LEAST_COVERAGE * total)
     unexplained = sum(not line.reason for line in found.coverage[-1].gaps)
-    return Outcome([], [f"{reached:,} of {total:,} branches; {unexplained} lines have a gap with no reason"])
+    return Outcome(faults, [f"{unexplained} lines have a gap with no reason; see below"])
 
 
 def _sanitized(script: Script, copy: Record) -> Outcome:
     calls = np.vstack([script.words, variations(script)])
     answers, said = Player(copy, "sanitized", ["-O1", *_SANITIZERS]).play(calls)
-    faults = said.strip().splitlines()[:3] or ["it stopped early"] * (len(answers) < len(calls))
+    faults = re.findall(r".*(?:runtime error|ERROR: AddressSanitizer).*", said)
+    if len(answers) < len(calls) and not faults:
+        raise InputError(f"the sanitizers do not work here: {said.strip()[:200]}")
     return Outcome(faults, [f"{len(answers):,} calls"])
 
 

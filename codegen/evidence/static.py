@@ -11,8 +11,15 @@ from ldecm.reference.support.errors import InputError
 
 ROUTES = ("-DLDECM_ARITHMETIC=LDECM_PLAIN", "-DLDECM_ARITHMETIC=LDECM_SMALL")
 WARNINGS = ("-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wdouble-promotion", "-Wshadow")
-# docs/verification.md gives the reason for each.
-MISRA_DEVIATIONS = ("2.5", "8.7", "10.1", "12.1", "19.2")
+# By MISRA's rule, or by the name of a warning of cppcheck's own.
+DEVIATIONS = {
+    "2.5": "macros that the module does not use are for the caller",
+    "8.7": "functions that are used in one file are the interface",
+    "10.1": "fixed point shifts signed values; the build stops if that does not keep the sign",
+    "shiftNegativeLHS": "the same shifts",
+    "12.1": "reported of conditional expressions though each operand is in parentheses",
+    "19.2": "a union is the way to a float's bits that needs no memcpy",
+}
 
 _WRITABLE = 1
 
@@ -71,6 +78,6 @@ def misra_findings(copy: Record, route: str = ROUTES[0]) -> dict[str, list[str]]
     for rule, place in re.findall(r"(?m)^@(?:misra-c2012-)?(\S+) (.*)", said):
         findings.setdefault(rule, []).append(place)
     # The interface is always reported, so silence means that the addon is missing.
-    if not findings.keys() & MISRA_DEVIATIONS:
+    if not findings.keys() & DEVIATIONS.keys():
         raise InputError(f"cppcheck's MISRA addon did not run: {said.strip()[-200:]}")
     return findings

@@ -134,9 +134,13 @@ def verify(folder: StrPath, *, core: str | None = None) -> Verification:
     those of a fresh build on this computer. All must lie close to the float64 model.
     """
     target = None if core is None else find_core(core)
-    record = load_record(folder)
+    return examine(Script(load_record(folder)), target)[0]
+
+
+def examine(script: Script, target: Core | None) -> tuple[Verification, Words | None]:
+    """The verdict, and the answers if the C ran."""
+    record, answers = script.record, None
     compiler = cross_compiler(target) if target else host_compiler()
-    script = Script(record)
     result = Verification(target.name if target else "host", compiler.name, len(script.calls))
     try:
         runs = _run_on_core(script, target, result) if target else _run_on_host(script)
@@ -146,11 +150,11 @@ def verify(folder: StrPath, *, core: str | None = None) -> Verification:
         result.failures += [line for run in runs for line in script.differences(run)][:1]
         result.bit_equal = not result.failures
         with np.errstate(all="ignore"):
-            result.errors, too_far = script.distances(runs[0])
+            result.errors, too_far = script.distances(answers := runs[0])
         result.failures += too_far
     result.failures += source_check.edits(record)
     result.failures += [] if target or result.failures else broken_examples(record)
-    return result
+    return result, answers
 
 
 def measure(record: Record, emulator: Emulator, result: Verification) -> None:
