@@ -79,8 +79,10 @@ def _precision(copy: Record, functions: dict[str, list[str]]) -> list[str]:
     """Keeps apart what was started and what was refused, and the variables of two groups."""
     starts = [name for name in functions if name.endswith("_start")]
     states = [f"{name}:4,{name.removesuffix('_start')}:2" for name in starts]
+    states += ["main:40", "ldecm_search:64", "ldecm_integrator_predict:12"]
     return [
+        *("-eva-split-return", "auto"),
         *("-eva-split-return-function", ",".join(f"{name}:0" for name in starts)),
-        *("-eva-slevel-function", ",".join([*states, "main:40", "ldecm_search:64", "ldecm_integrator_predict:12"])),
+        *("-eva-slevel-function", ",".join(states)),
         *("-eva-ilevel", "16", "-eva-auto-loop-unroll", "64"),
     ]
