@@ -28,7 +28,9 @@ def run_tool(command: Sequence[StrPath], folder: Path, may_fail: bool = False) -
     # Frama-C trusts this variable.
     settings = os.environ | {"PWD": str(folder)}
     try:
-        done = subprocess.run(command, cwd=folder, env=settings, capture_output=True, timeout=_TIMEOUT_S)
+        done = subprocess.run(
+            command, cwd=folder, env=settings, capture_output=True, timeout=_TIMEOUT_S
+        )
     except (OSError, subprocess.TimeoutExpired):
         raise InputError(f"{name} did not come to an end") from None
     said = (done.stdout + done.stderr).decode(errors="replace")

@@ -44,7 +44,7 @@ class PackFlight(NamedTuple):
 
     def setting(self) -> list[Call]:
         calls = []
-        for index, (state, temperature_c, ageing) in enumerate(self.groups):
+        for index, (state, temperature_c, ageing, _) in enumerate(self.groups):
             calls += [Call("init_soc", (state.soc, temperature_c)), Call("set_ageing", ageing)]
             calls.append(Call("group", (index, temperature_c)))
         calls.append(Call("wiring", (len(self.groups), self.parallel, self.busbar_ohm)))
