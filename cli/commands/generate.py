@@ -31,6 +31,11 @@ if TYPE_CHECKING:
     metavar="PART",
     help="Leave out a part: filter, monitor, power-limit or pack. Repeat it for more.",
 )
+@click.option(
+    "--tables-as-data",
+    is_flag=True,
+    help="Read the model from a block of bytes, so that a refit needs no new firmware.",
+)
 @force_option
 @json_option
 def command(
@@ -40,6 +45,7 @@ def command(
     dt_s: float,
     table_budget_bytes: int | None,
     without: tuple[str, ...],
+    tables_as_data: bool,
     force: bool,
     as_json: bool,
 ) -> None:
@@ -53,6 +59,7 @@ def command(
         dt_s=dt_s,
         table_budget_bytes=table_budget_bytes,
         without=without,
+        tables_as_data=tables_as_data,
         force=force,
     )
     if as_json:
@@ -69,10 +76,13 @@ def _summary(made: "Generated") -> str:
         f"  flash  {made.table_bytes:,} bytes of tables ({grid}), "
         f"and up to {made.code_bytes:,} of code on a Cortex-M4F",
         f"  RAM    {made.state_bytes} bytes for a cell{filtered}, {made.reserve_bytes} for a "
-        f"reserve, and up to {made.stack_bytes} of stack; no heap or globals",
+        f"reserve, and up to {made.stack_bytes} of stack; no heap"
+        + ("" if made.layout else " or globals"),
         "  loops  at most: " + "; ".join(f"{what} {n:,}" for what, n in made.loop_bounds.items()),
         "  parts  " + ", ".join(made.parts),
     ]
+    if made.layout:
+        lines.append(f"  block  {made.name}_tables.bin fits any module of layout {made.layout}")
     if made.loss_mv is not None:
         lines.append(
             f"  loss   up to {made.loss_mv:.1f} mV and {made.loss_s:.1f} s of reserve "

@@ -24,6 +24,8 @@ _RESERVE_BYTES, _RESERVE_BYTES_EACH = 164, 36
 _FILTER_BYTES = 72
 # A step in parts keeps the old state, in case a later part fails.
 _BACKUP_BYTES = 48
+# In a block, each table of 16 bits is filled up to a whole word.
+_PADDING_BYTES = 6
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Generated:
     # What a table budget cost, at worst; None if there was no budget.
     loss_mv: float | None = None
     loss_s: float | None = None
+    # With tables as data: the block fits any module of the same layout.
+    layout: str | None = None
 
 
 def generate(
@@ -59,26 +63,33 @@ def generate(
     dt_s: float = DEFAULT_DT_S,
     table_budget_bytes: int | None = None,
     without: Iterable[str] = (),
+    tables_as_data: bool = False,
     force: bool = False,
 ) -> Generated:
     """Writes the C99 module for a model, with a step of `dt_s`. It needs no compiler.
 
     If the tables would take more than `table_budget_bytes`, they go onto a thinner grid.
-    `without` names parts to leave out: any of "filter", "power-limit" and "pack".
+    `without` names parts to leave out: any of "filter", "monitor", "power-limit" and "pack".
+    With `tables_as_data` the code reads its model from a block of bytes, which can be replaced.
     Only `force` replaces an example that was edited, or a file that ldecm did not write.
     """
     check_name(name)
-    record = Record(Path(folder), name, float(dt_s), as_model(model), parts_without(without))
+    record = Record(
+        Path(folder), name, float(dt_s), as_model(model), parts_without(without), tables_as_data
+    )
     loss_mv = loss_s = None
     if table_budget_bytes is not None:
         own_copy = Path(folder, MODEL_FILE).resolve()
         if not isinstance(model, CellModel) and Path(model).resolve() == own_copy:
             raise InputError(f"{model}: would be replaced by its thinned copy; use another folder")
         loss_mv = loss_s = 0.0
-        if record.blueprint.table_bytes > table_budget_bytes:
-            thinned, (loss_mv, loss_s, _) = fit_budget(record.blueprint, table_budget_bytes)
+        head_bytes = 4 * record.block.head_words + _PADDING_BYTES if record.block else 0
+        if record.blueprint.table_bytes + head_bytes > table_budget_bytes:
+            thinned, (loss_mv, loss_s, _) = fit_budget(
+                record.blueprint, table_budget_bytes, head_bytes
+            )
             record = replace(record, model=thinned)
-    files = module_files(record)
+    files: dict[str, str | bytes] = {**module_files(record), **block_files(record)}
     files |= integration_files(record) | {
         "CMakeLists.txt": record.render("folder/CMakeLists.txt.j2"),
         "README.md": record.render("folder/README.md.j2", loss_mv=loss_mv, loss_s=loss_s),
@@ -98,7 +109,7 @@ def generate(
         files=tuple(sorted(files)),
         parts=tuple(part.replace("_", "-") for part in record.parts),
         grid=tuple(len(a.knots) for a in blueprint.maps.axes if blueprint.maps.form == "table"),
-        table_bytes=blueprint.table_bytes,
+        table_bytes=len(files[f"{name}_tables.bin"]) if record.block else blueprint.table_bytes,
         code_bytes=sum(size.code_bytes for size in sizes),
         state_bytes=state_bytes,
         reserve_bytes=_RESERVE_BYTES + _RESERVE_BYTES_EACH * len(blueprint.states),
@@ -108,6 +119,7 @@ def generate(
         loop_bounds=_loop_bounds(blueprint, record.parts),
         loss_mv=loss_mv,
         loss_s=loss_s,
+        layout=record.block.layout[:-1] if record.block else None,
     )
 
 
@@ -123,6 +135,12 @@ def module_files(record: Record) -> dict[str, str]:
     }
 
 
+def block_files(record: Record) -> dict[str, bytes]:
+    """For a little-endian and a big-endian core; none if the tables are compiled in."""
+    orders = {f"{record.name}_tables.bin": "<", f"{record.name}_tables_be.bin": ">"}
+    return {file: record.block.to_bytes(order) for file, order in orders.items() if record.block}
+
+
 def _loop_bounds(blueprint: Blueprint, parts: tuple[str, ...]) -> dict[str, int]:
     runs = {"runs for a power limit": blueprint.k.RUNS}
     return {
@@ -133,13 +151,14 @@ def _loop_bounds(blueprint: Blueprint, parts: tuple[str, ...]) -> dict[str, int]
     } | (runs if "power_limit" in parts else {})
 
 
-def _replace_folder(folder: Path, files: dict[str, str], force: bool) -> None:
+def _replace_folder(folder: Path, files: dict[str, str | bytes], force: bool) -> None:
     """Replaces what was generated before, and nothing else."""
     is_edited = generated_files(folder)
     for name, text in files.items():
         path = folder / name
         is_foreign = is_edited.get(name, path.is_file()) and not force
-        if is_foreign and path.read_bytes() not in (b"", text.encode()):
+        content = text.encode() if isinstance(text, str) else text
+        if is_foreign and path.read_bytes() not in (b"", content):
             refuse_to_replace(
                 path, "was edited" if name in is_edited else "was not written by ldecm"
             )

@@ -4,11 +4,13 @@ import hashlib
 import json
 import shutil
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from ldecm.codegen.emit.block import Block
 from ldecm.codegen.emit.names import check_name, own_names, renamed, verbatim
 from ldecm.codegen.emit.parts import OPTIONAL_PARTS, PARTS
 from ldecm.codegen.emit.render import RUNTIME_VERSION, render
@@ -33,6 +35,7 @@ class Record:
     dt_s: float
     model: CellModel
     parts: tuple[str, ...] = tuple(PARTS)
+    tables_as_data: bool = False
 
     @property
     def header(self) -> Path:
@@ -55,18 +58,25 @@ class Record:
 
     @cached_property
     def blueprint(self) -> Blueprint:
-        return make_blueprint(self.model, self.dt_s)
+        return make_blueprint(self.model, self.dt_s, self.tables_as_data)
 
     @cached_property
     def model_sha256(self) -> str:
         return model_sha256(self.model)
 
     @cached_property
-    def _context(self) -> dict[str, object]:
-        identity = (RUNTIME_VERSION, self.name, self.dt_s, self.parts, self.model_sha256)
+    def block(self) -> Block | None:
+        if not self.tables_as_data:
+            return None
+        return Block(self.blueprint, self._code(self._context(None)), self.model_sha256)
+
+    def _context(self, block: Block | None) -> dict[str, object]:
+        contents = block.layout if block else self.model_sha256
+        identity = (RUNTIME_VERSION, self.name, self.dt_s, self.parts, contents)
         return vars(self.blueprint) | {
             "tables": self.blueprint.tables,
             "aged_scales": self.blueprint.aged_scales,
+            "block": block,
             "name": verbatim(self.name),
             "parts": self.parts,
             "mark": _MARK,
@@ -74,16 +84,22 @@ class Record:
             "model_sha256": self.model_sha256,
         }
 
+    @staticmethod
+    def _code(context: dict[str, object]) -> str:
+        files = ("private.h", "header.h", "tables.h", "source.c")
+        return "".join(render(f"module/{file}.j2", context) for file in files)
+
     @cached_property
     def _own_names(self) -> set[str]:
-        files = ("private.h", "header.h", "tables.h", "source.c") if self.name != "cell" else ()
-        return own_names("".join(render(f"module/{file}.j2", self._context) for file in files))
+        return set() if self.name == "cell" else own_names(self._code(self._context(self.block)))
 
     def render(self, template: str, **more: object) -> str:
         """A template filled in for this module."""
-        return renamed(render(template, self._context | more), self.name, self._own_names)
+        text = render(template, self._context(self.block) | more)
+        text = self.block.read_from_it(text) if self.block else text
+        return renamed(text, self.name, self._own_names)
 
-    def own_files(self, others: dict[str, str]) -> dict[str, str]:
+    def own_files(self, others: Mapping[str, str | bytes]) -> dict[str, str]:
         """The record as files. It lists the folder's other generated files."""
         document = {
             "format": _FORMAT,
@@ -91,8 +107,13 @@ class Record:
             "name": self.name,
             "dt_s": self.dt_s,
             "parts": self.parts,
+            "tables_as_data": self.tables_as_data,
             "files": sorted([*others, MODEL_FILE, RECORD_FILE]),
-            "sha256": {n: _sha256(text.encode()) for n, text in others.items() if _is_editable(n)},
+            "sha256": {
+                n: _sha256(text.encode())
+                for n, text in others.items()
+                if _is_editable(n) and isinstance(text, str)
+            },
         }
         record_text = json.dumps(document, indent=1) + "\n"
         return {MODEL_FILE: model_to_text(self.model), RECORD_FILE: record_text}
@@ -114,7 +135,8 @@ def load_record(folder: StrPath) -> Record:
         raise InputError(f"{path}: damaged: name, dt_s or parts is wrong; generate it again")
     check_name(name)
     model = load_model(Path(folder, MODEL_FILE))
-    record = Record(Path(folder), name, dt_s, model, tuple(document["parts"]))
+    as_data = document.get("tables_as_data") is True
+    record = Record(Path(folder), name, dt_s, model, tuple(document["parts"]), as_data)
     for file in (record.header, *record.sources):
         if not file.is_file():
             raise InputError(f"{file}: is missing; generate the folder again")

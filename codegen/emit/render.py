@@ -52,10 +52,13 @@ def _c_integer(value: int) -> str:
 
 
 def _define(name: str, value: float, scale: Scale | str = "") -> str:
-    """A constant of the model. `scale` is what one count of it is worth, or a remark."""
+    """A constant of the model. `scale` is what one count of it is worth, or a remark.
+
+    The NUL marks it for a block of tables, and goes when the text gets the module's name.
+    """
     literal = _c_integer(value) if isinstance(value, int) else c_float(value)
     remark = f"{value * scale.worth:.6g} {scale.unit}" if isinstance(scale, Scale) else scale
-    return f"#define {name} {literal}" + (f" /* {remark} */" if remark else "")
+    return f"#define\0 {name} {literal}" + (f" /* {remark} */" if remark else "")
 
 
 def _defines(section: Section) -> str:

@@ -39,11 +39,24 @@ class Axis:
     bits: int
     # By bisection, whatever its knots.
     is_searched: bool = False
+    # A single knot has gained a neighbour, to which `widened` gives the same values.
+    is_widened: bool = False
 
     @classmethod
-    def searched(cls, name: str, knots: Array, bits: int) -> "Axis":
-        """A single knot gains a neighbour; `widened` gives it the same values."""
-        return cls(name, knots if len(knots) > 1 else np.append(knots, knots + 0.01), bits, True)
+    def of(cls, name: str, knots: Array, bits: int, is_searched: bool) -> "Axis":
+        if is_searched and len(knots) == 1:
+            return cls(name, np.append(knots, knots + 0.01), bits, True, True)
+        return cls(name, knots, bits, is_searched)
+
+    @property
+    def count(self) -> str:
+        """Its segments, in the C."""
+        return f"CELL_{self.name.upper()}_SEGMENTS"
+
+    @property
+    def span(self) -> tuple[float, float] | None:
+        """Where its tables hold. None is everywhere."""
+        return None if self.is_point or self.is_widened else (self.knots[0], self.knots[-1])
 
     def __post_init__(self) -> None:
         reach = FIXED_MAX / 2.0**self.bits
@@ -103,7 +116,23 @@ class Axis:
         if self.is_point or self.lattice:
             return []
         meaning = f"The segments of the {self.name} axis."
-        return [Table(f"{self.name}_axis", "ldecm_segment_t", meaning, in_rows(self.segments, 1))]
+        return [
+            Table(
+                f"{self.name}_axis",
+                "ldecm_segment_t",
+                meaning,
+                in_rows(self.segments, 1),
+                (f"{self.count} + 1u",),
+            )
+        ]
+
+
+def grid_entries(axes: Sequence[Axis], strides: Sequence[str], last: str) -> str:
+    """For `Table.needs`: the entries up to the last row of a grid, and then `last` more."""
+    rows = (
+        f"((uint64_t){axis.count} * {stride})" for axis, stride in zip(axes, strides, strict=True)
+    )
+    return " + ".join([*rows, last])
 
 
 def widened(values: Array, axes: Sequence[Axis]) -> Array:

@@ -1,7 +1,7 @@
 """Everything that the templates and the twin need to know of one module."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import SimpleNamespace
 
@@ -88,18 +88,13 @@ class Blueprint:
         doubled = aged(plain, Ageing(resistance_factor=2.0))
         return [field.name for field in self.parameters if getattr(doubled, field.key) == 2.0]
 
-    @property
-    def spans(self) -> list[tuple[float, float] | None]:
-        """Where the maps hold, along SOC, temperature and current. None is everywhere."""
-        return [None if a.is_point else (a.knots[0], a.knots[-1]) for a in self.maps.axes]
 
-
-def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
+def make_blueprint(model: CellModel, dt_s: float, is_general: bool = False) -> Blueprint:
     if not (math.isfinite(dt_s) and SHORTEST_DT_S <= dt_s <= LONGEST_DT_S):
         raise InputError(f"--dt must be from {SHORTEST_DT_S:g} to {LONGEST_DT_S:g} s, not {dt_s:g}")
     parts = int(step_parts(dt_s))
     least, most = parameter_bounds(model)
-    units = choose_units(model, least, most, dt_s / parts)
+    units = replace(choose_units(model, least, most, dt_s / parts), is_general=is_general)
     states, optional, gap_axis = fix_states(model, units, dt_s / parts)
     parameters = parameter_fields(model, most)
     maps: FixedTables | FixedForm
@@ -111,7 +106,7 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
     ocv = fix_open_circuit(
         model.ocv, maps.axes[1] if maps.form == "table" and not model.core else None, units
     )
-    heat_axis = Axis("heat_soc", model.thermal.soc, units.soc_bits) if model.thermal else None
+    heat_axis = model.thermal and Axis.of("heat_soc", model.thermal.soc, units.soc_bits, is_general)
     bound_axes, bound = fix_bound(model.bound, units)
     formats: Constants = {
         f"{name.upper()}_BITS": (Unsigned(getattr(units, f"{name}_bits")), "")
@@ -131,7 +126,7 @@ def make_blueprint(model: CellModel, dt_s: float) -> Blueprint:
         "bound": bound,
         "stepper": fix_stepper(model, least, most, units, dt_s / parts),
         "flags": fix_flags(model, maps.axes, units),
-        "reserve": fix_reserve(model, states, heat_axis),
+        "reserve": fix_reserve(model, states, heat_axis, units),
         "filter": fix_filter(model, units),
         "health": fix_health(model),
         "monitor": fix_monitor(model, states),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ldecm.codegen.quantise.axes import Axis, widened
+from ldecm.codegen.quantise.axes import Axis, grid_entries, widened
 from ldecm.codegen.quantise.units import (
     FULL_FRACTION,
     Constants,
@@ -10,7 +10,6 @@ from ldecm.codegen.quantise.units import (
     Table,
     Units,
     Unsigned,
-    in_rows,
 )
 from ldecm.reference.model.bound import Bound
 
@@ -20,10 +19,10 @@ def fix_bound(bound: Bound | None, units: Units) -> tuple[list[Axis], Section]:
         return [], Section({}, [])
     shift = bound.shift()
     axes = [
-        Axis.searched("bound_soc", shift.soc, units.soc_bits),
-        Axis.searched("bound_temperature", shift.temperature_c, units.temperature_bits),
+        Axis.of("bound_soc", shift.soc, units.soc_bits, is_searched=True),
+        Axis.of("bound_temperature", shift.temperature_c, units.temperature_bits, is_searched=True),
         # Coarser, as its last knot may lie past the currents that a step can take.
-        Axis.searched("bound_current", shift.current_a, units.current_bits - 4),
+        Axis.of("bound_current", shift.current_a, units.current_bits - 4, is_searched=True),
     ]
     excess = widened(shift.resistance_factor, axes) - 1.0
     most = max(float(excess.max()), 1e-6)
@@ -38,10 +37,16 @@ def fix_bound(bound: Bound | None, units: Units) -> tuple[list[Axis], Section]:
     }
     meaning = "The bound's factor on all resistances, less 1: by SOC, temperature and current."
     starts = widened(shift.start_soc, axes[:1]).astype(np.float32)
+    strides = ("CELL_BOUND_SOC_STRIDE", "CELL_BOUND_TEMPERATURE_STRIDE")
+    needs = grid_entries(axes[:2], strides, f"{axes[2].count} + 1u"), f"{axes[0].count} + 1u"
     tables = [
-        Table("bound_table", "int16_t", meaning, entries.reshape(-1, currents).tolist()),
+        Table("bound_table", "int16_t", meaning, entries.reshape(-1, currents).tolist(), needs[:1]),
         Table(
-            "bound_start_soc", "float", "What it takes off a start's SOC.", in_rows(list(starts), 8)
+            "bound_start_soc",
+            "float",
+            "What it takes off a start's SOC.",
+            [list(starts)],
+            needs[1:],
         ),
     ]
     return axes, Section(constants, tables + [table for axis in axes for table in axis.tables])

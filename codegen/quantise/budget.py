@@ -34,19 +34,20 @@ class Thinning(NamedTuple):
     cost: float
 
 
-def fit_budget(whole: Blueprint, budget_bytes: int) -> tuple[CellModel, Loss]:
+def fit_budget(whole: Blueprint, budget_bytes: int, head_bytes: int = 0) -> tuple[CellModel, Loss]:
+    """`head_bytes` of the budget are spent already."""
     model = whole.model
     if not isinstance(model.maps, Tables):
         raise InputError(f"--table-budget thins tables, but this model is {model.maps.form}")
     choices = _choices(model, model.maps)
     smallest = _thinned(model, model.maps, [axis[-1] for axis in choices])
-    least_bytes = make_blueprint(smallest, whole.dt_s).table_bytes
-    if budget_bytes < least_bytes:
+    least_bytes = make_blueprint(smallest, whole.dt_s, whole.units.is_general).table_bytes
+    if budget_bytes < least_bytes + head_bytes:
         raise InputError(
             f"a table budget of {budget_bytes} bytes is too small: "
-            f"this model needs at least {least_bytes}"
+            f"this model needs at least {least_bytes + head_bytes}"
         )
-    fitting = _fitting(whole, model.maps, choices, budget_bytes, least_bytes)
+    fitting = _fitting(whole, model.maps, choices, budget_bytes - head_bytes, least_bytes)
     probes = Probes(model)
     flown = [(thin, probes.loss(thin)) for thin in list(islice(fitting, _FLOWN)) or [smallest]]
     return min(flown, key=lambda pair: pair[1].score)
@@ -61,17 +62,17 @@ def _fitting(
     assert isinstance(whole.maps, FixedTables)
     node_bytes = 2 * len(whole.maps.columns)
     estimates = node_bytes * (sizes[0] * sizes[1] * sizes[2] - 1) + 4 * sizes[3] * sizes[4]
-    room, seen = budget - fixed_bytes, set()
+    left_bytes, seen = budget - fixed_bytes, set()
     for flat in np.argsort(costs, axis=None, kind="stable"):
         picks = np.unravel_index(flat, costs.shape)
-        if estimates[picks] > room or picks[:3] in seen:
+        if estimates[picks] > left_bytes or picks[:3] in seen:
             continue
         chosen = [axis[pick] for axis, pick in zip(choices, picks, strict=True)]
         model = _thinned(whole.model, tables, chosen)
-        excess = make_blueprint(model, whole.dt_s).table_bytes - budget
+        excess = make_blueprint(model, whole.dt_s, whole.units.is_general).table_bytes - budget
         if excess > 0:
             # Uneven axes need small tables of their own, which the estimate leaves out.
-            room = estimates[picks] - excess
+            left_bytes = estimates[picks] - excess
         else:
             seen.add(picks[:3])
             yield model

@@ -18,7 +18,7 @@ def fix_flags(model: CellModel, axes: Axes, units: Units) -> Section:
     if model.limits.i_max_a:
         constants["CURRENT_AT_LIMIT"] = counted(-model.limits.i_max_a, units.scales["a"])
     for axis, scale in zip(axes, scales, strict=False):
-        ends = [-math.inf, math.inf] if axis.is_point else [axis.knots[0], axis.knots[-1]]
+        ends = list(axis.span or (-math.inf, math.inf))
         # Rest is never remarked on, though the slowest knot is seldom at zero.
         ends += [0.0] * (axis.name == "current")
         constants[f"TABLES_LEAST_{axis.name.upper()}"] = counted(min(ends), scale)

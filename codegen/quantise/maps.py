@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ldecm.codegen.quantise.axes import Axis
+from ldecm.codegen.quantise.axes import Axis, grid_entries, widened
 from ldecm.codegen.quantise.states import Field
 from ldecm.codegen.quantise.units import Constants, Section, Table, Units, Unsigned, in_rows, refuse
 from ldecm.reference.model.cell import CellModel
@@ -56,15 +56,30 @@ class FixedTables:
         order = ", ".join(c.name + "'s low word" * c.is_low_word for c in self.columns)
         meaning = f"By SOC, temperature, parameter and current. The parameters: {order}."
         knots_a = (np.c_[current.counts] / 2.0**current.bits).astype(np.float32)
-        tables = [Table("parameter_table", "int16_t", meaning, in_rows(self.entries, width))]
         # An axis of one point has a stride of 0, so that its upper neighbour is itself.
         constants: Constants = {
             "SOC_STRIDE": (Unsigned(row * len(temperature.knots) * (not soc.is_point)), "entries"),
             "TEMPERATURE_STRIDE": (Unsigned(row * (not temperature.is_point)), "entries"),
+            "COLUMN_STRIDE": (Unsigned(width), "entries"),
         }
+        lows = {c.name: n for n, c in enumerate(self.columns) if c.is_low_word}
+        names = [column.name for column in self.columns if not column.is_low_word]
+        lasts = [f"{len(names) - 1}u"]
+        for name in names if current.is_searched else lows:
+            constants[f"{name.upper()}_LOW_WORD"] = (
+                Unsigned(lows.get(name, 0)),
+                "its column; 0 for none",
+            )
+            lasts.append(f"CELL_{name.upper()}_LOW_WORD")
+        strides = ("CELL_SOC_STRIDE", "CELL_TEMPERATURE_STRIDE")
+        ends = (f"((uint64_t){last} * CELL_COLUMN_STRIDE) + {current.count} + 1u" for last in lasts)
+        needs = tuple(grid_entries(self.axes[:2], strides, end) for end in ends)
+        tables = [Table("parameter_table", "int16_t", meaning, in_rows(self.entries, width), needs)]
         if width > 1:
-            constants["LAST_CURRENT_SEGMENT"] = (Unsigned(width - 2), "")
-            tables.append(Table("current_knots_a", "float", "The current axis.", list(knots_a)))
+            needs = (f"{current.count} + 1u",)
+            tables.append(
+                Table("current_knots_a", "float", "The current axis.", list(knots_a), needs)
+            )
         return Section(constants, tables + [table for axis in self.axes for table in axis.tables])
 
 
@@ -88,17 +103,20 @@ def parameter_bounds(model: CellModel) -> tuple[Parameters, Parameters]:
 
 
 def fix_axes(maps: Tables | Form, units: Units) -> Axes:
+    is_searched = units.is_general and isinstance(maps, Tables)
     return (
-        Axis("soc", maps.soc, units.soc_bits),
-        Axis("temperature", maps.temperature_c, units.temperature_bits),
-        Axis("current", maps.current_a, units.current_bits),
+        Axis.of("soc", maps.soc, units.soc_bits, is_searched),
+        Axis.of("temperature", maps.temperature_c, units.temperature_bits, is_searched),
+        Axis.of("current", maps.current_a, units.current_bits, is_searched),
     )
 
 
 def fix_tables(model: CellModel, tables: Tables, fields: list[Field], units: Units) -> FixedTables:
-    least, most = parameter_bounds(model)
+    (least, most), axes = parameter_bounds(model), fix_axes(tables, units)
     counts = {
-        f.name: 65535.0 * getattr(tables.named, f.key) / max(getattr(most, f.key), 1e-300)
+        f.name: 65535.0
+        * widened(getattr(tables.named, f.key), axes)
+        / max(getattr(most, f.key), 1e-300)
         for f in fields
     }
     current_a = max(float(np.abs(tables.current_a).max()), 2.0 * model.capacity_ah)
@@ -110,27 +128,32 @@ def fix_tables(model: CellModel, tables: Tables, fields: list[Field], units: Uni
     words = [np.floor(exact + 0.5 * (name not in refined)) for name, exact in counts.items()]
     words += [np.floor(65536.0 * (counts[name] % 1.0)) for name in refined]
     entries = (np.stack(words, axis=2).astype(np.int64) - 32768).ravel().tolist()
-    width = len(tables.current_a)
+    width = len(axes[2].knots)
     columns = [Column(n, k >= len(fields), k * width) for k, n in enumerate([*counts, *refined])]
     # On a current axis of one point, the last entry's neighbour is read too, with no weight.
-    return FixedTables(fix_axes(tables, units), columns, entries + [0] * (width == 1))
+    return FixedTables(axes, columns, entries + [0] * (width == 1))
 
 
 def fix_open_circuit(ocv: OpenCircuit, shared: Axis | None, units: Units) -> FixedOpenCircuit:
     if ocv.voltage_v.max() > _MOST_OCV_V:
         refuse(f"its open-circuit voltage is over {_MOST_OCV_V:g} V; fit one cell, not a pack")
-    soc = Axis("ocv_soc", ocv.soc, units.soc_bits)
-    temperature = Axis("ocv_temperature", ocv.temperature_c, units.temperature_bits)
+    soc = Axis.of("ocv_soc", ocv.soc, units.soc_bits, units.is_general)
+    temperature = Axis.of(
+        "ocv_temperature", ocv.temperature_c, units.temperature_bits, units.is_general
+    )
     tables = soc.tables + temperature.tables
-    if shared and not temperature.is_point and np.isin(temperature.knots, shared.knots).all():
+    if (
+        shared
+        and not (temperature.is_point or units.is_general)
+        and np.isin(temperature.knots, shared.knots).all()
+    ):
         temperature, tables = shared, soc.tables
     rows = [np.interp(temperature.knots, ocv.temperature_c, row) for row in ocv.voltage_v]
     counts = np.array(rows) * 2.0**units.ocv_bits
     curve = np.rint((counts.min(axis=1) + counts.max(axis=1)) / 2.0).astype(np.int64)
+    meaning = "The open-circuit voltage in Q24."
     tables += [
-        Table(
-            "ocv_table", "int32_t", "The open-circuit voltage in Q24.", in_rows(curve.tolist(), 8)
-        )
+        Table("ocv_table", "int32_t", meaning, in_rows(curve.tolist(), 8), (f"{soc.count} + 1u",))
     ]
     # An offset, blended with shares that add up to 32767, is shifted down to join the curve.
     offsets = (counts - curve[:, None]) / 32767.0
@@ -141,7 +164,10 @@ def fix_open_circuit(ocv: OpenCircuit, shared: Axis | None, units: Units) -> Fix
         constants["OCV_STRIDE"] = (Unsigned(len(temperature.knots)), "offsets at each SOC")
         constants["OCV_SHIFT"] = (Unsigned(shift), f"an offset counts {2.0 ** (-9 - shift):.3g} V")
         entries = np.rint(offsets * 2.0**shift).astype(np.int64).tolist()
-        tables += [Table("ocv_offsets", "int16_t", "From that, by SOC and temperature.", entries)]
+        needs = (grid_entries([soc], ["CELL_OCV_STRIDE"], f"{temperature.count} + 1u"),)
+        tables += [
+            Table("ocv_offsets", "int16_t", "From that, by SOC and temperature.", entries, needs)
+        ]
     return FixedOpenCircuit(soc, temperature, Section(constants, tables))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ldecm.codegen.quantise.axes import Axis
 from ldecm.codegen.quantise.states import Field
-from ldecm.codegen.quantise.units import Constants, Section, Table, depletes
+from ldecm.codegen.quantise.units import Constants, Section, Table, Units, depletes
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
 
@@ -26,7 +26,9 @@ _FADING_ERROR_V = 4e-3
 _HOVER_C_RATE = 5.0
 
 
-def fix_reserve(model: CellModel, states: list[Field], heat_axis: Axis | None) -> Section:
+def fix_reserve(
+    model: CellModel, states: list[Field], heat_axis: Axis | None, units: Units
+) -> Section:
     soc_per_a_s = 1.0 / (SECONDS_PER_HOUR * model.capacity_ah)
     hover_a, top_v = _HOVER_C_RATE * model.capacity_ah, float(model.ocv.voltage_v.max())
     constants: Constants = {
@@ -41,9 +43,9 @@ def fix_reserve(model: CellModel, states: list[Field], heat_axis: Axis | None) -
         )
     if model.limits.i_max_a:
         constants["HEADROOM_PER_A"] = (2.0 / model.limits.i_max_a, "V")
-    if model.margin:
-        constants["MARGIN_KEPT"] = (1.0 - model.margin.fraction, "share of a reserve")
-        constants["MARGIN_S"] = (float(model.margin.margin_s), "")
+    if (margin := model.margin) or units.is_general:
+        constants["MARGIN_KEPT"] = (1.0 - margin.fraction if margin else 0.0, "share of a reserve")
+        constants["MARGIN_S"] = (float(margin.margin_s) if margin else 0.0, "")
     if depletes(model):
         constants |= {
             "R_LD_MAX_OHM": (float(model.depletion.max_ohm), ""),
@@ -68,4 +70,5 @@ def fix_reserve(model: CellModel, states: list[Field], heat_axis: Axis | None) -
         columns += [values, np.diff(values, append=values[-1]) / 65536.0]
     rows = list(np.array(columns, dtype=np.float32).T[: max(len(thermal.soc) - 1, 1)])
     meaning = "By SOC: the slow pair's share of heat and the reversible voltage, with slopes."
-    return Section(constants, [Table("heat_table", "float", meaning, rows), *heat_axis.tables])
+    table = Table("heat_table", "float", meaning, rows, (f"4u * {heat_axis.count}",))
+    return Section(constants, [table, *heat_axis.tables])

@@ -50,7 +50,7 @@ def fix_states(
     }
     section, gap_axis = Section({}, []), None
     if model.hysteresis:
-        gap_axis = Axis("gap_soc", model.hysteresis.soc, units.soc_bits)
+        gap_axis = Axis.of("gap_soc", model.hysteresis.soc, units.soc_bits, units.is_general)
         worths["hysteresis"], section = _hysteresis(model.hysteresis, gap_axis, units)
     if model.core:
         worths["core_rise_k"], constants = _core(
@@ -84,7 +84,11 @@ def _hysteresis(hysteresis: Hysteresis, axis: Axis, units: Units) -> tuple[float
     # An axis of one point has a neighbour too, with no weight.
     gaps = np.rint(np.resize(hysteresis.gap_v, max(len(axis.knots), 2)) * 2**28).astype(np.int64)
     table = Table(
-        "gap_table", "int32_t", "The hysteresis gap by SOC, in Q28.", in_rows(gaps.tolist(), 8)
+        "gap_table",
+        "int32_t",
+        "The hysteresis gap by SOC, in Q28.",
+        in_rows(gaps.tolist(), 8),
+        (f"{axis.count} + 1u",),
     )
     return 1.0 / span, Section(constants, [table, *axis.tables])
 

@@ -135,7 +135,10 @@ def _gate(width_v: float, units: Units) -> Section:
         "GATE_REACH": (half << bits, units.scales["v"]),
     }
     meaning = "The gate in Q31, piece by piece: its middle value, slope and curvature."
-    return Section(constants, [Table("gate_parabolas", "int32_t", meaning, parabolas)])
+    return Section(
+        constants,
+        [Table("gate_parabolas", "int32_t", meaning, parabolas, ("3u * CELL_GATE_PIECES",))],
+    )
 
 
 def _growth_terms(growth: float, fading: float) -> int:

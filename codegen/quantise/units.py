@@ -33,14 +33,20 @@ class Table(NamedTuple):
     c_type: str
     meaning: str
     rows: Sequence[Sequence[Any]]
+    # For one whose length follows the model: how many entries the code may read, as C of constants.
+    needs: tuple[str, ...] = ()
 
     @property
     def entries(self) -> list[Any]:
         return [entry for row in self.rows for entry in row]
 
     @property
+    def entry_bytes(self) -> int:
+        return _ENTRY_BYTES.get(self.c_type, 4)
+
+    @property
     def size_bytes(self) -> int:
-        return len(self.entries) * _ENTRY_BYTES.get(self.c_type, 4)
+        return len(self.entries) * self.entry_bytes
 
 
 class Scale(NamedTuple):
@@ -72,6 +78,8 @@ class Units:
     current_bits: int
     voltage_bits: int
     most_resistance_factor: float
+    # For tables as data: the code must not depend on the model's grids.
+    is_general: bool = False
     soc_bits: int = 28
     temperature_bits: int = 20
     ocv_bits: int = 24

@@ -80,7 +80,7 @@ class _TablePlace:
         from_a, to_a = k.current_knots_a[index : index + 2]
         if index == 0 and current_a < from_a:
             return -FLT_MAX, from_a, from_ohm, ZERO
-        if index == k.LAST_CURRENT_SEGMENT and current_a > to_a:
+        if index == len(axis.knots) - 2 and current_a > to_a:
             return to_a, FLT_MAX, to_ohm, ZERO
         slope = (to_ohm - from_ohm) / (to_a - from_a)
         return from_a, to_a, from_ohm - slope * from_a, slope

@@ -60,7 +60,7 @@ class Flight:
     def worsen(self) -> None:
         """As cell_reserve_bounded_start leaves the worse cell's."""
         k, soc = self._b.k, self.variables.value[1]
-        self._bound_factor, self._error_scale = ONE, F(0.4)
+        self._bound_factor, self._error_scale = ONE, F(0.25)
         self._soc_per_a_s /= k.BOUND_CAPACITY_FACTOR
         self._t_max_c -= k.BOUND_WARMER_K
         index, weight = runtime.position_on(self._b.bound_axes[0], to_fixed(soc, k.SOC_BITS))

@@ -25,7 +25,7 @@ from ldecm.reference.model.predict.reserve import predict_reserve
 
 _YEAR_S = 3.2e7
 _SLICES = 300
-_LEAST_DISTANCE_S = 5.0
+_LEAST_DISTANCE_S = 10.0
 
 
 class Flight(NamedTuple):

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 from itertools import zip_longest
 
-from ldecm.codegen.emit.generator import module_files
+from ldecm.codegen.emit.generator import block_files, module_files
 from ldecm.codegen.emit.record import Record
 from ldecm.reference.support.files import read_text
 
@@ -22,6 +22,9 @@ _TOKEN = re.compile(
 
 def edits(record: Record) -> Iterator[str]:
     """The first edit in each file."""
+    for name, block in block_files(record).items():
+        if (path := record.folder / name).is_file() and path.read_bytes() != block:
+            yield f"{path}: is not the block that was generated"
     for name, generated in module_files(record).items():
         path = record.folder / name
         text = read_text(path)

@@ -110,7 +110,9 @@ def _points(b: Blueprint, loads: Loads) -> Iterator[Profile]:
     """Two steps at and beyond each corner of the tables, and at random points within."""
     socs, temperatures_c, currents_a = (
         span or (low, high)
-        for span, (low, high) in zip(b.spans, b.model.coverage.ranges.tolist(), strict=False)
+        for span, (low, high) in zip(
+            [a.span for a in b.maps.axes], b.model.coverage.ranges.tolist(), strict=False
+        )
     )
     edges_c = (temperatures_c[0] - 7.0, *temperatures_c, temperatures_c[1] + 7.0)
     edges_a = (1.2 * min(currents_a[0], loads.top_a), *currents_a, -0.4 * loads.top_a)
@@ -177,7 +179,7 @@ def _extremes(b: Blueprint, loads: Loads) -> Trial:
     """Each flag from both sides, and every bound of the state."""
     mild_c, limits = loads.temperature_c(0.5), b.model.limits
     _, data_c, data_a, _ = b.model.coverage.tolerated_ranges.tolist()
-    _, table_c, table_a = (span or (0.0, 0.0) for span in b.spans)
+    _, table_c, table_a = (axis.span or (0.0, 0.0) for axis in b.maps.axes)
     points = [(0.0, float(cell_c)) for cell_c in (*data_c, *table_c, limits.t_max_c)]
     points += [(float(a), mild_c) for a in (*data_a, *table_a, -(limits.i_max_a or 0.0))]
     calls = []
