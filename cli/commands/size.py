@@ -1,6 +1,7 @@
 """`ldecm size`."""
 
 from dataclasses import asdict
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -101,7 +102,10 @@ def _draw(path: str, results: dict[str, "Sizing"]) -> None:
     from ldecm.reference.assess.plots import style
     from ldecm.reference.assess.plots.go_no_go import go_no_go_chart
 
-    style.write_png(path, go_no_go_chart({name: boundary(each) for name, each in results.items()}))
+    short = [PurePath(name).name for name in results]
+    names = short if len(set(short)) == len(short) else results
+    charts = dict(zip(names, map(boundary, results.values()), strict=True))
+    style.write_png(path, go_no_go_chart(charts))
     print_notes([f"wrote {path}"])
 
 

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _SOC_STEPS, _STEPS_PER_K = 1000, 10
 _SCAN_K = 5
-_CHART_TEMPERATURES = 10
+_CHART_INTERVALS = 12
 _LONGEST_PHASE_S = 10**7
 # Powers are tried in steps of 0.1%, within this many steps of the one that lasts an hour.
 _POWER_STEP, _POWER_STEPS = 1.001, 9000
@@ -44,14 +44,17 @@ class _Question:
     need_s: float
     best_estimate: bool
 
-    def surplus_s(self) -> float:
-        """The reserve less the need. A plan that is cut short counts the time that it lacks."""
+    def surplus_s(self, is_sure: bool) -> float:
+        """The reserve less the need. A plan that is cut short counts the time that it lacks.
+
+        The best estimate is slow to fly and seldom the lower one, so only `is_sure` flies it.
+        """
         battery, phases, overload, *_ = self.case.launch()
-        plan_s, flight = sum(s for s, _ in phases), (phases, overload * self.power_w)
-        end_s = math.inf if self.best_estimate else fly_bounding_pack(battery, *flight).limit_time_s
-        if end_s >= plan_s + self.need_s:
-            end_s = min(end_s, battery.fly(*flight).limit_time_s)
-        return end_s - plan_s - self.need_s
+        flight = phases, overload * self.power_w
+        flights = [] if self.best_estimate else [fly_bounding_pack(battery, *flight)]
+        if self.best_estimate or is_sure:
+            flights.append(battery.fly(*flight))
+        return min(f.limit_time_s for f in flights) - sum(s for s, _ in phases) - self.need_s
 
     def at(self, **changes: object) -> "_Question":
         return replace(self, case=replace(self.case, **changes))  # type: ignore[arg-type]
@@ -150,12 +153,14 @@ class _Search:
     # From the hardest on, until one is enough.
     steps: list[int]
 
-    def run(self) -> tuple[int, bool]:
+    def run(self, is_sure: bool = False) -> tuple[int, bool]:
         """The hardest step that is enough; if there is none, the one that comes nearest."""
-        surplus_s = cache(lambda step: self.at(step)[1].surplus_s())
+        surplus_s = cache(lambda step: self.at(step)[1].surplus_s(is_sure))
         for short, enough in pairwise([self.steps[0], *self.steps]):
             if surplus_s(enough) >= 0.0:
-                return _close_in(surplus_s, short, enough), True
+                step = _close_in(surplus_s, short, enough)
+                holds = is_sure or self.at(step)[1].surplus_s(is_sure=True) >= 0.0
+                return (step, True) if holds else self.run(is_sure=True)
         return max(self.steps, key=surplus_s), False
 
 
@@ -242,9 +247,12 @@ def boundary(sizing: Sizing) -> "Boundary":
     from ldecm.reference.assess.plots.go_no_go import Boundary
 
     question, model = sizing._answered, sizing._answered.case.model
-    temperatures_c = np.linspace(*_start_range_c(model), _CHART_TEMPERATURES).round(1)
+    low_c, high_c = _start_range_c(model)
+    spacing_k = next(k for k in (1, 2, 5, 10, 20) if k * _CHART_INTERVALS >= high_c - low_c)
+    round_c = np.arange(spacing_k * math.ceil(low_c / spacing_k), high_c, spacing_k)
+    temperatures_c = np.unique([low_c, *round_c, high_c]).astype(float)
     least_soc, near = [], []
-    for temperature_c in (temperatures_c := np.unique(temperatures_c)).tolist():
+    for temperature_c in temperatures_c.tolist():
         step, is_enough = _least_soc(question.at(temperature_c=temperature_c), near).run()
         least_soc.append(step / _SOC_STEPS if is_enough else math.nan)
         near = [step - 30, step + 10]

@@ -51,7 +51,7 @@ def _draw(axes: Axes, boundary: Boundary, bottom_soc: float) -> None:
         if np.isfinite(soc):
             side = {ends_c[0]: "left", ends_c[1]: "right"}.get(at_c, "center")
             label = f" {np.ceil(100.0 * soc - 1e-9):.0f}% "
-            axes.annotate(label, (at_c, soc), (0, -14), textcoords="offset points", ha=side)
+            axes.annotate(label, (at_c, soc), (0, -16), textcoords="offset points", ha=side)
     axes.set(xlim=ends_c, ylim=(bottom_soc, 1.0), axisbelow=False)
     axes.set(xlabel="cell temperature at the start, °C", ylabel="SOC at the start")
     axes.grid(color=style.FAINT, alpha=0.25)

@@ -9,6 +9,7 @@ from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import State
 from ldecm.reference.model.grid import interpolate
 from ldecm.reference.model.predict.bounding import LOWER, NO_BOUND_NOTE
+from ldecm.reference.model.predict.flight import BOUND_GROWTH
 from ldecm.reference.model.predict.reserve import fly_bounding_cell, fly_cell
 
 _WORDS: dict[Source, str] = {
@@ -36,7 +37,7 @@ def explain_bound(
     if (bound := model.bound) is None:
         return NO_BOUND_NOTE
     flight = plan, power_w, temperature_c, ambient_c
-    best = fly_cell(model, start, *flight)
+    best = fly_cell(model, start, *flight, growth=BOUND_GROWTH)
     ends_s = {s: fly_bounding_cell(model, LOWER, start, *flight, s).limit_time_s for s in SOURCES}
     source = min(SOURCES, key=ends_s.__getitem__)
     points = np.array([(m.state.soc, m.temperature_c, abs(m.current_a)) for _, m in best.path]).T

@@ -14,6 +14,8 @@ LIMITS: tuple[Limit, ...] = ("voltage", "temperature", "current", "empty")
 # A step grows past its nominal second only late in a phase, and only while SOC moves little.
 _STEPS_SINCE_PHASE_START = 100.0
 _SOC_PER_STEP = 0.0005
+# For the flights that give bounds: a quarter of the steps, and right to about 0.01 s.
+BOUND_GROWTH = 8.0
 # A step in which the power gets out of reach is halved down to this share of its nominal length.
 _SHORTEST_STEP_SHARE = 1e-3
 
@@ -50,21 +52,30 @@ def fly(
     plan: Iterable[tuple[float, float]],
     power_w: float,
     step_s: float,
+    growth: float = 1.0,
 ) -> Flown[Moment]:
-    """`plan` holds (duration_s, power_w). The reserve is a discharge, whatever its sign."""
+    """`plan` holds (duration_s, power_w). The reserve is a discharge, whatever its sign.
+
+    With a greater `growth`, steps lengthen sooner and further.
+    """
     path, elapsed_s = [(0.0, start)], 0.0
     for duration_s, phase_w in check_flight(plan, power_w):
-        held_s, limit = _hold_power(battery, path, duration_s, phase_w, step_s)
+        held_s, limit = _hold_power(battery, path, duration_s, phase_w, step_s, growth)
         elapsed_s += held_s
         if limit is not None:
             return Flown(0.0, limit, False, elapsed_s, path)
-    held_s, limit = _hold_power(battery, path, math.inf, -abs(power_w), step_s)
+    held_s, limit = _hold_power(battery, path, math.inf, -abs(power_w), step_s, growth)
     assert limit is not None, "an endless discharge always meets a limit"
     return Flown(held_s, limit, True, elapsed_s + held_s, path)
 
 
 def _hold_power(
-    battery: Battery[Moment], path: Path[Moment], duration_s: float, power_w: float, step_s: float
+    battery: Battery[Moment],
+    path: Path[Moment],
+    duration_s: float,
+    power_w: float,
+    step_s: float,
+    growth: float,
 ) -> tuple[float, Limit | None]:
     """Extends `path` by midpoint steps. Gives the time held and the limit that ended it, if any."""
     began_s, now = path[-1][0], battery.after(path[-1][1], path[-1][1], 0.0, power_w)
@@ -80,7 +91,7 @@ def _hold_power(
     while held_s < duration_s:
         soc_rate_per_s = max(abs(battery.soc_rate_per_s(now)), 1e-300)
         stretch = min(held_s / _STEPS_SINCE_PHASE_START, _SOC_PER_STEP / soc_rate_per_s)
-        dt_s = min(step_s * max(stretch, 1.0), duration_s - held_s, ceiling_s)
+        dt_s = min(step_s * max(growth * stretch, 1.0), duration_s - held_s, ceiling_s)
         middle = battery.after(now, now, dt_s / 2.0, power_w)
         end = None if middle is None else battery.after(now, middle, dt_s, power_w)
         if end is None:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import Ageing, State
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
 from ldecm.reference.model.predict.bounding import LOWER, Side, bounding_cell, bounding_start
-from ldecm.reference.model.predict.flight import LIMITS, Flown, fly
+from ldecm.reference.model.predict.flight import BOUND_GROWTH, LIMITS, Flown, fly
 from ldecm.reference.model.predict.reserve import (
     Reserve,
     accepted_current_a,
@@ -121,11 +122,13 @@ class PackBattery:
             cell_c = stepper.next_temperature_c(model, cell.temperature_c, ambient_c, flowing, dt_s)
             sources.append(stepper.Source(model, state, cell_c, model.ageing))
 
-        def resistance_ohm(current_a: float) -> float:
-            cells_ohm = self._mean(source.resistance_ohm(current_a) for source in sources)
-            return busbar_ohm * parallel / len(self.groups) + cells_ohm
-
-        source_v = self._mean(source.unloaded_v for source in sources)
+        busbar_ohm *= parallel / len(self.groups)
+        if len(self._shares) == 1:
+            source_v, cells_ohm = sources[0].unloaded_v, sources[0].resistance_ohm
+        else:
+            source_v = self._mean(source.unloaded_v for source in sources)
+            cells_ohm = partial(self._mean_ohm, sources)
+        resistance_ohm = (lambda a: busbar_ohm + cells_ohm(a)) if busbar_ohm else cells_ohm
         current_a = stepper.solve_current_a(source_v, resistance_ohm, power_w / self._cells)
         if current_a is None:
             return None
@@ -139,6 +142,8 @@ class PackBattery:
         return cell_headroom(self.model, cell)
 
     def headroom(self, moment: Moment) -> tuple[float, ...]:
+        if len(self._shares) == 1:
+            return self.cell_headroom(moment.cells[0])
         by_limit = zip(*map(self.cell_headroom, moment.cells), strict=True)
         return tuple(float(np.min(d)) if isinstance(d[0], np.ndarray) else min(d) for d in by_limit)
 
@@ -177,6 +182,9 @@ class PackBattery:
         terminals = time_s, current_a * voltage_v, current_a, voltage_v, socs @ self._shares
         return PackTrace(*terminals, socs.min(axis=1), cells_v.min(axis=1), cells_c.max(axis=1))
 
+    def _mean_ohm(self, sources: Iterable[stepper.Source], current_a: float) -> float:
+        return self._mean(source.resistance_ohm(current_a) for source in sources)
+
     def _mean(self, values: Iterable[Value]) -> float:
         total = sum(share * value for share, value in zip(self._block_shares, values, strict=True))
         return float(total.sum() if isinstance(total, np.ndarray) else total)
@@ -186,7 +194,7 @@ def fly_bounding_pack(
     battery: PackBattery, plan: Sequence[tuple[float, float]], power_w: float, side: Side = LOWER
 ) -> Flown[Moment]:
     pack = battery.bounding(side)
-    return fly(pack, pack.start, plan, power_w, 2.0 * pack.step_s)
+    return fly(pack, pack.start, plan, power_w, pack.step_s, BOUND_GROWTH / pack.step_s)
 
 
 def pack_reserve(

@@ -13,11 +13,10 @@ from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import State
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
 from ldecm.reference.model.predict.bounding import LOWER, UPPER, Side, bounding_cell, bounding_start
-from ldecm.reference.model.predict.flight import Flown, Limit, Moment, fly
+from ldecm.reference.model.predict.flight import BOUND_GROWTH, Flown, Limit, Moment, fly
 
 # The time constant with which a planned charge comes up to full.
 _TOP_UP_S = 30.0
-_BOUND_STEP_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -106,9 +105,10 @@ def fly_cell(
     temperature_c: float,
     ambient_c: float,
     step_s: float = 1.0,
+    growth: float = 1.0,
 ) -> Flown[stepper.Operating]:
     at_rest = stepper.at_current(model, start, temperature_c, 0.0)
-    return fly(_Cell(model, ambient_c), at_rest, plan, power_w, step_s)
+    return fly(_Cell(model, ambient_c), at_rest, plan, power_w, step_s, growth)
 
 
 def predict_reserve(
@@ -141,7 +141,7 @@ def fly_bounding_cell(
     only: Source | None = None,
 ) -> Flown[stepper.Operating]:
     cell, start = bounding_cell(model, side, only), bounding_start(model, start, side, only)
-    return fly_cell(cell, start, plan, power_w, temperature_c, ambient_c, _BOUND_STEP_S)
+    return fly_cell(cell, start, plan, power_w, temperature_c, ambient_c, growth=BOUND_GROWTH)
 
 
 def bounded(best: Reserve, reserve_s: Callable[[Side], float]) -> Reserve:
