@@ -70,7 +70,7 @@ def _parsed(text: str, name: str, types: dict[str, str]) -> _Fields:
 
 
 def _by_gps_s(places: Series, text: str, gps_types: dict[str, str]) -> Series:
-    """Beyond the first and last fix, the messages keep their usual interval."""
+    """Beyond the first and last fix, the messages keep the interval that they have with no gap."""
     gps = _parsed(text, "GPS", gps_types) if gps_types else {}
     fix_ms = next((gps[name] for name in ("T", "TimeMS", "Time") if name in gps), np.empty(0))
     if np.count_nonzero(fix_ms) < 2:
@@ -80,7 +80,7 @@ def _by_gps_s(places: Series, text: str, gps_types: dict[str, str]) -> Series:
     if len(timed) < 2:
         raise ValueError("the battery's messages have no time, and lie outside the GPS messages")
     nearest = rows.clip(timed[0], timed[-1])
-    return np.asarray(time_s[nearest] + (rows - nearest) * np.median(np.diff(time_s[timed])))
+    return np.asarray(time_s[nearest] + (rows - nearest) * np.quantile(np.diff(time_s[timed]), 0.1))
 
 
 def _names(options: ReadOptions) -> set[str]:
