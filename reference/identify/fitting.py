@@ -9,6 +9,7 @@ from ldecm.reference.identify import assembly
 from ldecm.reference.identify.checks import physical, residuals
 from ldecm.reference.identify.checks.collapse import rules_out_collapse
 from ldecm.reference.identify.electrical import Electrical, replay
+from ldecm.reference.identify.fleet.tables import as_tables
 from ldecm.reference.identify.forms.degrees import check_choice
 from ldecm.reference.identify.forms.method import fit_form
 from ldecm.reference.identify.heat import fit_thermal
@@ -47,8 +48,8 @@ def fit(
     read, skipped = gather(logs)
     campaign = prepare(read, options)
     notes = list(campaign.notes)
-    depletion = options.depletion and not rules_out_collapse(campaign)
-    if options.depletion and not depletion:
+    depletion = options.depletion and not (campaign.fleet or rules_out_collapse(campaign))
+    if options.depletion and not depletion and not campaign.fleet:
         notes.append("the cell empties without a collapse at every rate, so depletion is off")
 
     with machinery() as tools:
@@ -56,7 +57,7 @@ def fit(
         fitted = fitted._replace(ocv=physical.within_the_logs(fitted.ocv, campaign))
         played = replay(campaign, fitted, tools.kernel)
         errors = residuals.log_errors(campaign, played, fitted.shift_soc)
-        residuals.check_explained(errors)
+        residuals.check_explained(errors, is_fleet=campaign.fleet is not None)
         notes += residuals.odd_log_notes(errors)
         heat = fit_thermal(campaign.rows, campaign.pieces, played.states, played.parameters)
         thermal, temperature_rmse_k = heat or (None, None)
@@ -101,9 +102,11 @@ def _fit_electrical(
     campaign: Campaign, options: FitOptions, depletion: bool, tools: Machinery, progress: Progress
 ) -> Electrical:
     if options.form != "table":
-        as_tables, first_half = replace(options, form="table"), part_of(progress, 0.0, 0.5)
-        start = _fit_electrical(campaign, as_tables, depletion, tools, first_half)
+        tabled, first_half = replace(options, form="table"), part_of(progress, 0.0, 0.5)
+        start = _fit_electrical(campaign, tabled, depletion, tools, first_half)
         return fit_form(campaign, start, options, tools, part_of(progress, 0.5, 0.5))
+    if campaign.fleet and options.method == "fast":
+        return as_tables(campaign, campaign.fleet)
     if options.method == "ipopt":
         from ldecm.reference.identify.ipopt.method import fit_by_ipopt
 

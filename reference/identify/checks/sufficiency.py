@@ -9,6 +9,7 @@ from ldecm.reference.identify.checks.one_cell import AT_LIMIT_V, check_one_cell
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.prepare.pieces import Piece, rough_capacity_ah
 from ldecm.reference.identify.prepare.survey import Survey
+from ldecm.reference.logs.curves import DATA_SHEET
 from ldecm.reference.logs.log import Log
 from ldecm.reference.model.cell import Limits
 from ldecm.reference.support.errors import InputError
@@ -32,7 +33,7 @@ def check_logs(logs: Sequence[Log], options: FitOptions) -> None:
         if not is_finite or np.any(np.diff(log.time_s) < 0.0):
             raise InputError(f"{log.source}: a value is not a number, or time runs backwards")
     longest = max(logs, key=lambda log: len(log.time_s))
-    if len(longest.time_s) < _LEAST_ROWS:
+    if len(longest.time_s) < _LEAST_ROWS and longest.format != DATA_SHEET:
         raise _too_little(longest, f"the longest log has only {len(longest.time_s)} rows")
     if not any(rough_capacity_ah(log) > 0.0 for log in logs):
         raise _too_little(longest, "no log discharges the cell")
@@ -53,38 +54,45 @@ def check_survey(
 ) -> list[str]:
     """Notes on what is thin; an error for what is missing."""
     sweep = found.sweep
-    deepest = f"this is the deepest discharge ({sweep.fall_ah:.3g} Ah in {sweep.fall_s:.0f} s)"
     if found.is_partial and not options.capacity_ah:
-        cause = f"{deepest}, and it leaves charge in the cell; add a full discharge, or state"
-        raise _too_little(sweep.log, f"{cause} what one cell holds with --capacity AH")
+        raise capacity_needed(sweep)
     if sweep.fall_s < _SHORTEST_SWEEP_S and not found.is_partial:
-        cause = f"{deepest}, so capacity and open-circuit voltage cannot be told"
+        cause = f"{_deepest(sweep)}, so capacity and open-circuit voltage cannot be told"
         raise _too_little(sweep.log, f"{cause}; add a full discharge at 1C or less")
     check_one_cell(pieces, found, limits)
     rate = -min(float(piece.current_a.min()) for piece in pieces) / found.capacity_ah
     if rate < _LEAST_RATE:
         raise _too_little(sweep.log, f"no log draws more than {rate:.2g}C; add real loads")
 
-    notes = []
+    notes = capacity_notes(found, options)
     lowest_v = min(float(piece.voltage_v.min()) for piece in pieces)
-    if found.is_partial:
-        notes.append(
-            "no log empties the cell: the fullest is taken to start full, and below the deepest "
-            "the open-circuit voltage is that of a typical cell of the stated capacity"
-        )
-    elif lowest_v > limits.v_min_v + AT_LIMIT_V:
+    if lowest_v > limits.v_min_v + AT_LIMIT_V and not found.is_partial:
         notes.append(
             f"no log goes below {lowest_v:.2f} V, so the capacity is a lower bound and reserves "
             "end where the deepest log did"
         )
-    if options.capacity_ah and abs(options.capacity_ah / found.capacity_ah - 1.0) > 1e-3:
-        notes.append(f"the logs show {found.capacity_ah:.4g} Ah, which overrules --capacity")
     if found.sweep_rate > 0.25:
         notes.append(
             f"there is no slow discharge: the open-circuit voltage is inferred from one at "
             f"{found.sweep_rate:.2g}C and the rests; a C/20 test would firm it up"
         )
     return notes
+
+
+def capacity_notes(found: Survey, options: FitOptions) -> list[str]:
+    if options.capacity_ah and abs(options.capacity_ah / found.capacity_ah - 1.0) > 1e-3:
+        return [f"the logs show {found.capacity_ah:.4g} Ah, which overrules --capacity"]
+    note = "no log empties the cell: past the deepest, the curve is that of a typical cell"
+    return [f"{note} of the stated capacity"] * found.is_partial
+
+
+def capacity_needed(deepest: Piece) -> InputError:
+    advice = "add a full discharge, or state what one cell holds with --capacity AH"
+    return _too_little(deepest.log, f"{_deepest(deepest)}, and it leaves charge; {advice}")
+
+
+def _deepest(piece: Piece) -> str:
+    return f"this is the deepest discharge ({piece.fall_ah:.3g} Ah in {piece.fall_s:.0f} s)"
 
 
 def _too_little(log: Log, cause: str) -> InputError:

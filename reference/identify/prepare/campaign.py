@@ -7,17 +7,23 @@ from functools import cached_property
 import numpy as np
 
 from ldecm.reference.identify.checks import sufficiency
+from ldecm.reference.identify.fleet.circuit import CURVE_SOC, Fleet, fit_fleet
+from ldecm.reference.identify.fleet.first_guess import first_guess, full_voltage_v
+from ldecm.reference.identify.fleet.flight_pieces import are_flights, trimmed
 from ldecm.reference.identify.options import FitOptions
+from ldecm.reference.identify.prepare.data_sheet import sheet_survey
 from ldecm.reference.identify.prepare.limits import find_limits
 from ldecm.reference.identify.prepare.pieces import Piece, cut, rough_capacity_ah
 from ldecm.reference.identify.prepare.rows import Rows, resample
 from ldecm.reference.identify.prepare.starts import Start, find_start
 from ldecm.reference.identify.prepare.survey import OCV_SOC, Survey, survey
 from ldecm.reference.identify.prepare.table_axes import table_axes
+from ldecm.reference.logs.curves import DATA_SHEET
 from ldecm.reference.logs.log import Log
+from ldecm.reference.logs.signals.pack import pack_note
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel, Limits
-from ldecm.reference.model.equations import Ageing
+from ldecm.reference.model.equations import SECONDS_PER_HOUR, Ageing
 from ldecm.reference.model.maps import Tables
 from ldecm.reference.support.errors import InputError
 
@@ -25,6 +31,12 @@ _ROOM_C = 25.0
 _LONG_CHARGE_SOC = 0.04
 # Logs with no temperature can join others only if all were taken at about one temperature.
 _ONE_CLIMATE_K = 6.0
+# Flights have no tester to stop them: they should end at 3.3 V of 4.2.
+_LANDING_SHARE, _LANDING_V = 0.78, 3.3
+_SHEET_NOTE = (
+    "a data sheet shows no rest and no pulse, so short loads rest on what is usual; and its "
+    "temperatures are the air's, so give that one to predictions"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +50,8 @@ class Campaign:
     # Logs that are not fitted, as (source, reason).
     left_out: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
+    # Where the logs are flights. How each differs from it is then in its piece's ageing.
+    fleet: Fleet | None = None
 
     @cached_property
     def start_soc(self) -> Array:
@@ -77,7 +91,14 @@ class Campaign:
 def prepare(logs: Sequence[Log], options: FitOptions) -> Campaign:
     sufficiency.check_logs(logs, options)
     pieces, notes = cut_logs(logs, max(map(rough_capacity_ah, logs)), options)
-    found = survey(pieces, sufficiency.typical_resistance_ohm(pieces), options)
+    notes += filter(None, [pack_note(logs[0].voltage_v)])
+    if are_flights(pieces):
+        return _of_flights(logs, pieces, options, notes)
+    if all(log.format == DATA_SHEET for log in logs):
+        found = sheet_survey(pieces)
+        notes.append(_SHEET_NOTE)
+    else:
+        found = survey(pieces, sufficiency.typical_resistance_ohm(pieces), options)
     limits, limit_notes = find_limits(pieces, float(found.ocv_v[-1]), options)
     notes += limit_notes + sufficiency.check_survey(pieces, found, limits, options)
     pieces, starts, left_out = with_starts(
@@ -91,6 +112,48 @@ def prepare(logs: Sequence[Log], options: FitOptions) -> Campaign:
             "and hold the logs' own warming: a hard load on a cooler cell does worse than predicted"
         )
     return Campaign(tuple(pieces), starts, rows, found, axes, limits, left_out, tuple(notes))
+
+
+def _of_flights(
+    logs: Sequence[Log], pieces: Sequence[Piece], options: FitOptions, notes: list[str]
+) -> Campaign:
+    full_v = full_voltage_v(pieces)
+    if options.v_min_v is None:
+        options = replace(options, v_min_v=round(min(_LANDING_SHARE * full_v, _LANDING_V), 1))
+        notes.append(f"the voltage limit is {options.v_min_v:g} V, as is usual; --v-min sets it")
+    limits, limit_notes = find_limits(pieces, full_v, options)
+    pieces = [trimmed(piece, full_v, limits.v_min_v) for piece in pieces]
+    pieces, _, left_out = with_starts(logs, pieces, lambda _: Start(1.0, 0.0, "rest"))
+    guess = first_guess(pieces, full_v, options)
+    aged = np.array([piece.ageing.resistance_factor for piece in pieces])
+    fleet = fit_fleet(resample(pieces, guess.capacity_ah), guess, aged)
+    own = zip(pieces, aged * fleet.resistance_factor, fleet.capacity_factor, strict=True)
+    pieces = [
+        replace(p, ageing=Ageing(ohm, p.ageing[1], p.ageing.capacity_factor * capacity))
+        for p, ohm, capacity in own
+    ]
+    starts = tuple(
+        Start(soc, 0.0, "stated" if stated >= 0.0 else "rest" if rest_v > 0.0 else "load")
+        for soc, stated, rest_v in zip(fleet.start_soc, guess.stated_soc, guess.rest_v, strict=True)
+    )
+    deepest, ocv_v = (
+        max(pieces, key=lambda p: p.fall_ah),
+        np.interp(OCV_SOC, CURVE_SOC, fleet.ocv_v),
+    )
+    ohm, rate = float(np.median(fleet.ohm[0])), SECONDS_PER_HOUR / deepest.fall_s
+    found = Survey(fleet.capacity_ah, ocv_v, ohm, deepest, rate, guess.is_partial)
+    rows = resample(pieces, found.capacity_ah)
+    notes += [*limit_notes, *sufficiency.capacity_notes(found, options), _fleet_note(fleet)]
+    axes = table_axes(rows, found.capacity_ah)
+    return Campaign(tuple(pieces), starts, rows, found, axes, limits, left_out, (*notes,), fleet)
+
+
+def _fleet_note(fleet: Fleet) -> str:
+    return (
+        "the logs are flights, so the model is a plain circuit of their typical pack, with no "
+        f"depletion; packs differ from it by {fleet.spread[0]:.0%} in capacity and "
+        f"{fleet.spread[1]:.0%} in resistance (sd)"
+    )
 
 
 def prepare_for(model: CellModel, logs: Sequence[Log], ageing: Ageing) -> Campaign:

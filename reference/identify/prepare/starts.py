@@ -6,6 +6,7 @@ import numpy as np
 
 from ldecm.reference.identify.prepare.pieces import Piece
 from ldecm.reference.identify.prepare.survey import FULL_SCATTER_V, OCV_SOC, Curve
+from ldecm.reference.logs.curves import DATA_SHEET
 
 Evidence = Literal["stated", "rest", "full charge", "full", "load"]
 
@@ -33,6 +34,8 @@ class Start(NamedTuple):
 def find_start(piece: Piece, found: Curve, *, gave_the_curve: bool = False) -> Start:
     if piece.is_first and piece.log.start_soc is not None:
         return Start(piece.log.start_soc, 0.0, "stated")
+    if piece.log.format == DATA_SHEET:
+        return Start(1.0, 0.0, "full")
     rest_v, own_ohm = piece.rest_voltage_v, piece.step_ohm
     drop_v = -piece.current_a[0] * (own_ohm or 2.0 * found.resistance_ohm) * (rest_v is None)
     ocv_v = piece.voltage_v[0] + drop_v if rest_v is None else rest_v

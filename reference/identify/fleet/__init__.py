@@ -1,0 +1,1 @@
+"""Flights alone, of unequal packs: too little for free tables, enough for a small circuit."""
