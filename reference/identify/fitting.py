@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import cast
 
-from ldecm.reference.identify import assembly
+from ldecm.reference.identify import assembly, plain_circuit
 from ldecm.reference.identify.checks import physical, residuals
 from ldecm.reference.identify.checks.collapse import rules_out_collapse
 from ldecm.reference.identify.electrical import Electrical, replay
-from ldecm.reference.identify.fleet.tables import as_tables
 from ldecm.reference.identify.forms.degrees import check_choice
 from ldecm.reference.identify.forms.method import fit_form
 from ldecm.reference.identify.heat import fit_thermal
@@ -48,8 +47,9 @@ def fit(
     read, skipped = gather(logs)
     campaign = prepare(read, options)
     notes = list(campaign.notes)
-    depletion = options.depletion and not (campaign.fleet or rules_out_collapse(campaign))
-    if options.depletion and not depletion and not campaign.fleet:
+    may_deplete = options.depletion and not (campaign.fleet or campaign.is_data_sheet)
+    depletion = may_deplete and not rules_out_collapse(campaign)
+    if may_deplete and not depletion:
         notes.append("the cell empties without a collapse at every rate, so depletion is off")
 
     with machinery() as tools:
@@ -106,7 +106,9 @@ def _fit_electrical(
         start = _fit_electrical(campaign, tabled, depletion, tools, first_half)
         return fit_form(campaign, start, options, tools, part_of(progress, 0.5, 0.5))
     if campaign.fleet and options.method == "fast":
-        return as_tables(campaign, campaign.fleet)
+        return plain_circuit.of_fleet(campaign, campaign.fleet)
+    if campaign.is_data_sheet and options.method == "fast":
+        return plain_circuit.of_data_sheet(campaign)
     if options.method == "ipopt":
         from ldecm.reference.identify.ipopt.method import fit_by_ipopt
 

@@ -71,7 +71,7 @@ def check_survey(
             f"no log goes below {lowest_v:.2f} V, so the capacity is a lower bound and reserves "
             "end where the deepest log did"
         )
-    if found.sweep_rate > 0.25:
+    if found.sweep_rate > 0.25 and sweep.log.format != DATA_SHEET:
         notes.append(
             f"there is no slow discharge: the open-circuit voltage is inferred from one at "
             f"{found.sweep_rate:.2g}C and the rests; a C/20 test would firm it up"

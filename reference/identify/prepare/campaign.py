@@ -11,10 +11,10 @@ from ldecm.reference.identify.fleet.circuit import CURVE_SOC, Fleet, fit_fleet
 from ldecm.reference.identify.fleet.first_guess import first_guess, full_voltage_v
 from ldecm.reference.identify.fleet.flight_pieces import are_flights, trimmed
 from ldecm.reference.identify.options import FitOptions
-from ldecm.reference.identify.prepare.data_sheet import sheet_survey
 from ldecm.reference.identify.prepare.limits import find_limits
 from ldecm.reference.identify.prepare.pieces import Piece, cut, rough_capacity_ah
 from ldecm.reference.identify.prepare.rows import Rows, resample
+from ldecm.reference.identify.prepare.sheet_survey import sheet_survey
 from ldecm.reference.identify.prepare.starts import Start, find_start
 from ldecm.reference.identify.prepare.survey import OCV_SOC, Survey, survey
 from ldecm.reference.identify.prepare.table_axes import table_axes
@@ -71,6 +71,10 @@ class Campaign:
     def is_recharge(self) -> np.ndarray:
         """Rows in or after a long charge, unlike the brief ones of a drive cycle."""
         return self.rows.recharged_ah() > _LONG_CHARGE_SOC * self.found.capacity_ah
+
+    @property
+    def is_data_sheet(self) -> bool:
+        return all(piece.log.format == DATA_SHEET for piece in self.pieces)
 
     @property
     def max_ohm(self) -> float:
