@@ -8,6 +8,7 @@ from typing import cast
 from ldecm.reference.identify import assembly, plain_circuit
 from ldecm.reference.identify.checks import physical, residuals
 from ldecm.reference.identify.checks.collapse import rules_out_collapse
+from ldecm.reference.identify.doubt.estimate import estimate_bound
 from ldecm.reference.identify.electrical import Electrical, replay
 from ldecm.reference.identify.forms.degrees import check_choice
 from ldecm.reference.identify.forms.method import fit_form
@@ -20,13 +21,14 @@ from ldecm.reference.logs import Log, read_logs
 from ldecm.reference.logs.log import Source, is_frame
 from ldecm.reference.logs.reader import read_tests
 from ldecm.reference.model.cell import CellModel, Origin
+from ldecm.reference.support.results import Brief
 
 Progress = Callable[[float], None]
 LogSources = Source | Iterable[Source | Log]
 
 
-@dataclass(frozen=True)
-class FitResult:
+@dataclass(frozen=True, repr=False)
+class FitResult(Brief):
     model: CellModel
     # What was assumed or is thin.
     notes: tuple[str, ...]
@@ -63,6 +65,8 @@ def fit(
         thermal, temperature_rmse_k = heat or (None, None)
         origin = Origin(options.method, tuple(map(assembly.fitted_log, errors)))
         model = assembly.assemble(campaign, fitted, played, thermal, origin)
+        bound = estimate_bound(model, campaign, fitted, tools.kernel, temperature_rmse_k)
+    model = replace(model, bound=bound)
     physical.check_opens(model)
     if thermal is None:
         notes.append(

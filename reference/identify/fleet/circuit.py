@@ -35,7 +35,7 @@ _SAMPLE_S = 40.0
 _START_SD = _CAPACITY_SD = 0.3
 _FIRST_SPREAD, _LEAST_SPREAD = np.array([0.08, 0.2]), np.array([0.02, 0.05])
 _ROUNDS, _STEPS = 4, 12
-TUNE = {"curve": 0.4, "ripple": 0.15, "ohm": 0.3, "sample": 40.0, "spread": 1.0}
+_CURVE_SD, _RIPPLE_SD, _OHM_SD = 0.25, 0.15, 0.2
 
 
 class Guess(NamedTuple):
@@ -82,7 +82,7 @@ class _Problem:
         self.usual_c = float(np.median(rows.temperature_c))
         self.flows_a = np.array([rows.current_a, *(_lagged_a(rows, tau) for tau in TAUS_S)])
         self.flows_a *= resistance_factor[rows.piece]
-        self.counts = rows.seen_for_s / TUNE["sample"]
+        self.counts = rows.seen_for_s / _SAMPLE_S
         sizes = [len(CURVE_SOC) - 1, _OHM_SHARES.size, 1, 1, count, count, count]
         self.splits = np.cumsum(sizes)[:-1]
         steps = np.log(guess.full_v * np.diff(TYPICAL_SHARE))
@@ -95,9 +95,9 @@ class _Problem:
     def precision(self) -> Array:
         middles, count = CURVE_SOC[1:], len(self.guess.rest_v)
         # The steps of the knee are held closest: they define where SOC 0 lies.
-        sd = TUNE["curve"] * np.clip(middles / 0.15, 0.5, 1.0)
-        curve = np.outer(sd, sd) * smooth(middles, 0.2) + TUNE["ripple"] ** 2 * np.eye(len(sd))
-        along = TUNE["ohm"] ** 2 * smooth(OHM_SOC, 0.4)
+        sd = _CURVE_SD * np.clip(middles / 0.15, 0.5, 1.0)
+        curve = np.outer(sd, sd) * smooth(middles, 0.2) + _RIPPLE_SD**2 * np.eye(len(sd))
+        along = _OHM_SD**2 * smooth(OHM_SOC, 0.4)
         ohm = 0.7**2 + np.kron(np.eye(3), 0.4**2 + along) + np.kron(np.ones((3, 3)), along)
         start_sd = np.where(np.isnan(self.guess.stated_soc), _START_SD, 1e-4)
         capacity_sd = 1e-6 if self.guess.is_partial else _CAPACITY_SD
@@ -172,7 +172,7 @@ def fit_fleet(rows: Rows, guess: Guess, resistance_factor: Array) -> Fleet:
         factors, doubts = (x[problem.splits[-2] :].reshape(2, -1) for x in (z, variances))
         told = np.sum(1.0 - doubts / problem.spread[:, None] ** 2, axis=1)
         squares = np.sum(factors**2, axis=1) + _FIRST_SPREAD**2
-        problem.spread = np.maximum(np.sqrt(squares / (told + 1.0)), _LEAST_SPREAD) * TUNE["spread"]
+        problem.spread = np.maximum(np.sqrt(squares / (told + 1.0)), _LEAST_SPREAD)
     return problem.fleet(z)
 
 
