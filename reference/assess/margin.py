@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from scipy.special import bdtr, betaincinv
 
+from ldecm.reference.assess.calibration import Predicted
 from ldecm.reference.assess.scores.flight_score import FlightScore
 from ldecm.reference.model.cell import Margin
 from ldecm.reference.support.errors import InputError
@@ -50,7 +51,7 @@ def check_flight_count(count: int, frequency: float, confidence: float) -> None:
     if count < needed:
         within_reach = math.floor(1e3 * _proven_frequency(count, count, confidence)) / 1e3
         raise InputError(
-            f"too few flights for the bound: a frequency of {frequency:g} at a confidence of "
+            f"too few flights for a margin: a frequency of {frequency:g} at a confidence of "
             f"{confidence:g} needs {needed}, and these {count} support at most {within_reach:g}"
         )
 
@@ -69,7 +70,7 @@ def calibrate_margin(
     return Margin(round(fraction * _OFFSET_S, 6), fraction, frequency, confidence, count)
 
 
-def check_margin(margin: Margin, scores: Sequence[FlightScore]) -> MarginCheck:
+def check_margin(margin: Margin, scores: Sequence[FlightScore | Predicted]) -> MarginCheck:
     best_s = [score.forecast.reserve_s for score in scores]
     safe_s = [margin.conservative_s(reserve_s) for reserve_s in best_s]
     errors_s = [s - score.flight.reserve_s for s, score in zip(safe_s, scores, strict=True)]
