@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,7 +20,11 @@ from ldecm.reference.model.file.model_file import as_model
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath
 from ldecm.reference.support.native import host_compiler
+from ldecm.reference.support.results import Tabular
 from ldecm.reference.support.workers import map_on_cores, usable_cores
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FLIGHTS_AT_ONCE = 250
 # Inside these bounds the C is trusted with a flight. The reference takes the rest, or refuses them.
@@ -37,8 +42,8 @@ _RESULT = np.dtype(
 )
 
 
-@dataclass(frozen=True, eq=False)
-class ManyReserves:
+@dataclass(frozen=True, eq=False, repr=False)
+class ManyReserves(Tabular):
     """One element for each plan, with the meanings that they have in a single reserve."""
 
     reserve_s: Array
@@ -50,6 +55,29 @@ class ManyReserves:
     notes: tuple[str, ...]
     # None if the model has no bound.
     lower_s: Array | None = None
+
+    def plot(self) -> "Figure":
+        """Each plan's reserve, with a line down to its lower bound."""
+        from ldecm.reference.assess.plots import style
+
+        with style.drawing():
+            figure = style.Picture(figsize=(7.0, 4.0), layout="constrained")
+            axes, numbers = figure.subplots(), np.arange(len(self.reserve_s))
+            if self.lower_s is not None:
+                axes.vlines(
+                    numbers, self.lower_s, self.reserve_s, style.FAINT, label="to the lower bound"
+                )
+            for rows, mark, label in (
+                (~self.outside_data, "o", "reserve"),
+                (self.outside_data, "x", "outside the data"),
+            ):
+                axes.plot(
+                    numbers[rows], self.reserve_s[rows], mark, label=label if rows.any() else None
+                )
+            axes.set(xlabel="Plan", ylabel="Reserve (s)", ylim=(0.0, None))
+            axes.locator_params(axis="x", integer=True)
+            axes.legend()
+        return figure
 
 
 def reserves(

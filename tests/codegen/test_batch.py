@@ -9,10 +9,13 @@ from ldecm.reference.logs import Phase, Plan
 from ldecm.reference.model.cell import Margin
 from ldecm.reference.model.equations import Ageing
 from ldecm.reference.support.errors import InputError
+from tests.known_bound import with_bound
 from tests.models import known_model
 
 MODEL = replace(
-    known_model(), ageing=Ageing(1.1, -0.005, 0.92), margin=Margin(5.0, 0.02, 0.95, 0.9, 100)
+    with_bound(known_model()),
+    ageing=Ageing(1.1, -0.005, 0.92),
+    margin=Margin(5.0, 0.02, 0.95, 0.9, 100),
 )
 PLANS = [
     [(30.0, -500.0), (900.0, -140.0)],
@@ -40,6 +43,7 @@ def check_against_the_reference(tolerance_s):
     for name in ("reserve_s", "conservative_s"):
         expected_s = [getattr(one, name) for one in single]
         assert getattr(many, name) == pytest.approx(expected_s, abs=tolerance_s)
+    assert many.lower_s == pytest.approx([one.lower_s for one in single], abs=3.0 * tolerance_s)
     assert list(many.limit) == [one.limit for one in single]
     assert "temperature" in many.limit
     assert list(many.plan_completed) == [True, True, True, False, True]
@@ -50,7 +54,13 @@ def check_against_the_reference(tolerance_s):
 def test_the_compiled_reserves_are_those_of_the_reference(monkeypatch):
     monkeypatch.setattr(batch, "_FLIGHTS_AT_ONCE", 2)
     monkeypatch.setattr(batch, "_run_reference", lambda *_: pytest.fail("the C gave no answer"))
-    assert not any("compiler" in note for note in check_against_the_reference(0.5).notes)
+    many = check_against_the_reference(0.5)
+    assert not any("compiler" in note for note in many.notes)
+    assert many.to_polars()["lower_s"].to_list() == many.lower_s.tolist()
+    assert (
+        many.plot().axes[0].lines[1].get_ydata().tolist()
+        == many.reserve_s[many.outside_data].tolist()
+    )
 
 
 def test_without_a_compiler_it_works_and_says_so(no_compiler):
