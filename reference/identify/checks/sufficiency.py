@@ -83,7 +83,7 @@ def capacity_notes(found: Survey, options: FitOptions) -> list[str]:
     if options.capacity_ah and abs(options.capacity_ah / found.capacity_ah - 1.0) > 1e-3:
         return [f"the logs show {found.capacity_ah:.4g} Ah, which overrules --capacity"]
     note = "no log empties the cell: past the deepest, the curve is that of a typical cell"
-    return [f"{note} of the stated capacity"] * found.is_partial
+    return [f"{note} of the stated capacity"] if found.is_partial else []
 
 
 def capacity_needed(deepest: Piece) -> InputError:

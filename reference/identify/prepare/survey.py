@@ -68,7 +68,7 @@ def survey(pieces: Sequence[Piece], resistance_ohm: float, options: FitOptions) 
         capacity_ah = float(np.clip(refilled_ah, capacity_ah, _MOST_KEPT_BACK * capacity_ah))
         capacity_ah /= 1.0 - OCV_SOC[1]
     curve_v = np.interp((1.0 - OCV_SOC) * capacity_ah, out_ah, ocv_v)
-    return Survey(capacity_ah, curve_v, resistance_ohm, sweep, rate, is_partial)
+    return Survey(capacity_ah, curve_v, resistance_ohm, sweep, rate, bool(is_partial))
 
 
 def _emptiest_v(pieces: Sequence[Piece], curve_v: float) -> float:
