@@ -50,6 +50,7 @@ def _of_ageing(model: CellModel) -> Constants:
     stretch_slopes, r1_slopes = trend.slopes.tolist()
     plain = {
         "SPREAD": trend.spread,
+        "CREDIBLE_YOUTH": health.CREDIBLE_YOUTH**2,
         "STRETCH_DOUBT": health.DOUBT_SHARES[0],
         "R1_DOUBT": health.DOUBT_SHARES[1],
         "LEAST_STRETCH": health.LEAST_VISIBLE[0],
@@ -81,7 +82,12 @@ def _of_noise(new: CellModel) -> Constants:
     as_they_are = {
         "V": ("relaxed_v", "unsettled_v"),
         "A": ("rest_a", "jump_a", "hard_load_a", "least_window_a", "most_window_a"),
-        "s": ("correlation_s", "settling_s", *(n for n in noise._fields if n.endswith("block_s"))),
+        "s": (
+            "correlation_s",
+            "settling_s",
+            "slow_sample_s",
+            *(n for n in noise._fields if n.endswith("block_s")),
+        ),
         "K": ("excess_k",),
         "": (
             *("jump_share", "drop_share", "slow_share", "depletion_share", "charge_slow_share"),

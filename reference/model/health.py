@@ -18,6 +18,9 @@ SEVERITY = np.array([1.0, 0.0, 0.17, 0.3, 0.13])
 # which acts as more growth of R1. A doubt of severity 1 is shared between them like this.
 HIDDEN = ("capacity_stretch", "r1_growth")
 DOUBT_SHARES = np.array([0.55, 1.5])
+# A cell that looks younger than new by less than this severity shows the model's error, not its
+# own strength. No bound counts on any youth.
+CREDIBLE_YOUTH = 0.04
 LEAST_COOLING_FACTOR, MOST_COOLING_FACTOR = 0.02, 5.0
 LEAST_EMPTY_SHIFT, MOST_EMPTY_SHIFT = -0.2, 0.5
 # Lost lithium bends the open-circuit curve most at this SOC.
@@ -37,7 +40,7 @@ class Trend(NamedTuple):
 
 # From simulated lives: python -m benchmarks.default_trend
 DEFAULT_TREND = Trend(
-    np.array([[-0.105, 0.208, 0.056, -0.012, -0.01], [-0.44, 0.27, 0.096, 0.644, -0.358]]), 0.12
+    np.array([[-0.376, 0.214, 0.038, 0.089, 0.029], [-0.13, -0.12, 0.014, 0.553, -0.309]]), 0.12
 )
 
 
@@ -73,9 +76,14 @@ class Health(NamedTuple):
     def factors(self, sds: float = 0.0) -> Factors:
         """Against the new cell; `sds` standard deviations older than the best estimate."""
         stretch, positive, r0, r1, r2 = self.visible.tolist()
-        hidden = self.trend.slopes @ self.visible + sds * self.doubt * DOUBT_SHARES
-        stretch = _within(stretch + hidden[0], LEAST_VISIBLE[0], MOST_VISIBLE[0])
-        r1 = _within(r1 + hidden[1], LEAST_VISIBLE[3], MOST_VISIBLE[3])
+        more_stretch, more_r1 = (self.trend.slopes @ self.visible).tolist()
+        stretch, r1 = stretch + more_stretch, r1 + more_r1
+        younger = max(-float(SEVERITY @ (stretch, positive, r0, r1, r2)), 0.0)
+        disbelief = 1.0 if sds > 0.0 else 1.0 / (1.0 + (younger / CREDIBLE_YOUTH) ** 2)
+        older = sds * self.doubt * DOUBT_SHARES
+        stretch += disbelief * younger + older[0]
+        stretch = _within(stretch, LEAST_VISIBLE[0], MOST_VISIBLE[0])
+        r1 = _within(r1 + older[1], LEAST_VISIBLE[3], MOST_VISIBLE[3])
         shift = _within((stretch - positive) / (1.0 + stretch), LEAST_EMPTY_SHIFT, MOST_EMPTY_SHIFT)
         capacity = 1.0 / (1.0 + stretch)
         return Factors(1.0 + r0, 1.0 + r1, 1.0 + r2, capacity, shift, self.cooling_factor)

@@ -47,6 +47,7 @@ class HealthLearner:
         self._model, self._new, known = model, as_new(model), health_of(model)
         self._noise = noise = HealthNoise.of(model)
         self._trend, self._electrodes = known.trend, Electrodes(self._new.ocv)
+        self._cycles_per_a_s = 1.0 / (SECONDS_PER_HOUR * self._new.aged_capacity_ah)
         self._needs_temperature = needs_temperature(model)
         # The charge taken since full, as a share of the new capacity, and then `VISIBLE`.
         self._values = np.append(0.0, known.visible)
@@ -84,7 +85,10 @@ class HealthLearner:
 
     def model(self, sds: float = 0.0) -> CellModel:
         """The cell as it is now, or `sds` standard deviations older."""
-        return with_health(self._model, self.health, sds)
+        # A cell that is cooled better stays colder, and so meets its voltage limit sooner.
+        more_cooling = sds * self._noise.doubt_share * math.sqrt(self.cooling.variance)
+        known = self.health._replace(cooling_factor=self.cooling.value + more_cooling)
+        return with_health(self._model, known, sds)
 
     def wake(self, asleep_s: float) -> None:
         """The count of charge has a gap of this length, which may be NaN. Health is kept."""
@@ -93,7 +97,7 @@ class HealthLearner:
         self.widen(min(asleep_s / noise.shelf_cycle_s, noise.most_cycles))
         self._unsettled_v = noise.unsettled_v / (1.0 + (2.0 * asleep_s / noise.settling_s) ** 2)
         self._state, self._has_count, self._limit_s = State(1.0), False, noise.first_block_s
-        self._block_s = self._block_a_s = self._block_v_s = 0.0
+        self._empty_block(0.0)
 
     def step(
         self,
@@ -107,25 +111,33 @@ class HealthLearner:
         if not math.isfinite(current_a):
             self.wake(0.0)
             return False
-        noise, has_learnt = self._noise, False
-        if self._block_s > noise.least_block_s:
-            mean_a = self._block_a_s / self._block_s
-            is_jump = abs(current_a - mean_a) > noise.jump_a + noise.jump_share * abs(mean_a)
-            if is_jump or self._block_s + 0.5 * elapsed_s >= self._limit_s:
-                self._close(mean_a, elapsed_s, temperature_c, ambient_c)
-                is_hard, has_learnt = abs(current_a) >= noise.hard_load_a, True
-                if self._has_count and is_jump:
-                    self._doubt_jump(current_a - mean_a, elapsed_s)
-                    self._limit_s = noise.first_block_s
-                elif self._has_count:
-                    longest_s = noise.hard_block_s if is_hard else noise.longest_block_s
-                    self._limit_s = min(2.0 * self._limit_s, longest_s)
-        if self._needs_temperature and not math.isfinite(temperature_c):
-            voltage_v = math.nan
+        noise, mean_a = self._noise, self._block_a_s / self._block_s
+        is_jump = abs(current_a - mean_a) >= noise.jump_a + noise.jump_share * abs(mean_a)
+        is_slow = elapsed_s >= noise.slow_sample_s
+        # At a sample a second or faster, loggers differ in when they read the voltage.
+        late_s = max(elapsed_s - 1.0, 0.0)
+        if not math.isfinite(temperature_c):
+            voltage_v = math.nan if self._needs_temperature else voltage_v
+        elif not self._has_count:
+            self._temperature_c = temperature_c
+        if is_cut := (is_jump or is_slow) and self._block_s > noise.least_block_s:
+            self._close(0.0, math.nan, ambient_c)
+        if is_jump and self._has_count:
+            # Between slow samples, the load may have changed at any time.
+            unknown = (current_a - mean_a) * late_s * self._cycles_per_a_s
+            self._covariance[0, 0] += min(unknown * unknown / 3.0, noise.lost_charge**2)
+            self._limit_s = noise.first_block_s
         self._block_s += elapsed_s
         self._block_a_s += current_a * elapsed_s
         self._block_v_s += voltage_v * elapsed_s
-        return has_learnt
+        if not is_slow and self._block_s + 0.5 * elapsed_s < self._limit_s:
+            return is_cut
+        self._close(late_s, temperature_c, ambient_c)
+        if self._has_count:
+            is_hard = abs(current_a) >= noise.hard_load_a
+            longest_s = noise.hard_block_s if is_hard else noise.longest_block_s
+            self._limit_s = min(2.0 * self._limit_s, longest_s)
+        return True
 
     def pack(self) -> list[float]:
         """What outlasts a power-off, against the new cell."""
@@ -157,36 +169,41 @@ class HealthLearner:
         if visible[0, 0] < most * CHANGE_COVARIANCE[0, 0]:
             visible += cycles * CHANGE_COVARIANCE
 
-    def _doubt_jump(self, change_a: float, elapsed_s: float) -> None:
-        """Between slow samples, the load may have changed at any time."""
-        unknown = change_a * _late_s(elapsed_s) / (SECONDS_PER_HOUR * self._new.aged_capacity_ah)
-        self._covariance[0, 0] += min(unknown * unknown / 3.0, self._noise.lost_charge**2)
+    def _empty_block(self, current_a: float) -> None:
+        """It keeps the last one's current, so that a change of load still shows."""
+        self._block_s, self._block_v_s = self._noise.empty_block_s, 0.0
+        self._block_a_s = self._block_s * current_a
 
-    def _close(self, mean_a: float, sample_s: float, cell_c: float, ambient_c: float) -> None:
-        noise, dt_s, voltage_v = self._noise, self._block_s, self._block_v_s / self._block_s
-        self._block_s = self._block_a_s = self._block_v_s = 0.0
+    def _close(self, late_s: float, cell_c: float, ambient_c: float) -> None:
+        """`late_s` is how much more than a second the last sample took; `cell_c` is of its end."""
+        noise, dt_s = self._noise, self._block_s
+        mean_a, voltage_v = self._block_a_s / dt_s, self._block_v_s / dt_s
+        self._empty_block(mean_a)
         self._learn_offset(mean_a, dt_s)
         current_a, self.error_v = mean_a - self.offset.value, math.nan
         if not self._has_count:
             if not math.isfinite(voltage_v):
                 return
-            self._temperature_c = cell_c if math.isfinite(cell_c) else self._temperature_c
             self._find_charge(current_a, voltage_v)
         # The samples lie at the ends of their intervals, so their mean is a little past halfway.
-        first_s = min(0.5 * (dt_s + _late_s(sample_s)), dt_s)
+        first_s = min(0.5 * (dt_s + late_s), dt_s)
         before_c, start = self._temperature_c, self._state
         held = self._advance(current_a, ambient_c, first_s)
         if math.isfinite(voltage_v):
-            self._correct(held, start, voltage_v, dt_s, _late_s(sample_s))
+            self._correct(held, start, voltage_v, dt_s, late_s)
         held = self._advance(current_a, ambient_c, dt_s - first_s)
 
-        cycles = abs(current_a) * dt_s / (SECONDS_PER_HOUR * self._new.aged_capacity_ah)
-        self._covariance[0, 0] += noise.count_per_cycle**2 * cycles + noise.count_per_s**2 * dt_s
-        self.widen(min(cycles, 1.0))
+        taken = -current_a * dt_s * self._cycles_per_a_s
+        self._covariance[0, 0] += noise.count_per_cycle**2 * abs(taken)
+        self._covariance[0, 0] += noise.count_per_s**2 * dt_s
+        self.widen(cycles := min(max(taken, 0.0), 1.0))
         self._unsettled_v /= 1.0 + dt_s / held.parameters.tau2_s
-        if math.isfinite(voltage_v + cell_c + ambient_c) and current_a < -noise.rest_a:
+        # The pack may be cooled otherwise on charge, and a late sample may hide a change of load.
+        is_flying = current_a < -noise.rest_a and late_s < noise.slow_sample_s
+        if is_flying and math.isfinite(voltage_v + cell_c + ambient_c):
             self._learn_cooling(before_c, cell_c, ambient_c, dt_s, cycles)
-        self._temperature_c = cell_c if math.isfinite(cell_c) else before_c
+        if math.isfinite(cell_c) or not math.isfinite(ambient_c):
+            self._temperature_c = cell_c if math.isfinite(cell_c) else before_c
 
     def _advance(self, current_a: float, ambient_c: float, dt_s: float) -> stepper.Operating:
         """Moves the uncorrected model on. Gives the cell as it was held meanwhile."""
@@ -199,11 +216,12 @@ class HealthLearner:
         )
         held = held._replace(parameters=p)
         self._state = stepper.next_state(new, state, held, dt_s)
-        self._values[0] -= current_a * dt_s / (SECONDS_PER_HOUR * new.aged_capacity_ah)
-        if (thermal := new.thermal) and math.isfinite(ambient_c):
+        self._values[0] -= current_a * dt_s * self._cycles_per_a_s
+        if thermal := new.thermal:
             cooling_w_per_k = thermal.cooling_w_per_k * self.cooling.value
             net_w = heat_w(state, p, thermal.shares(state.soc), current_a)
-            net_w -= cooling_w_per_k * (self._temperature_c - ambient_c)
+            if math.isfinite(ambient_c):
+                net_w -= cooling_w_per_k * (self._temperature_c - ambient_c)
             per_j = dt_s / thermal.heat_capacity_j_per_k
             self._temperature_c += net_w * per_j * mean_growth(-cooling_w_per_k * per_j)
         return held
@@ -305,7 +323,7 @@ class HealthLearner:
     def _learn_cooling(
         self, before_c: float, cell_c: float, ambient_c: float, dt_s: float, cycles: float
     ) -> None:
-        """From the warming that the model missed. The pack may be cooled otherwise on charge."""
+        """From the warming that the model missed."""
         noise, thermal, (value, variance) = self._noise, self._new.thermal, self.cooling
         if thermal is None:
             return
@@ -326,8 +344,3 @@ def needs_temperature(model: CellModel) -> bool:
     """Whether an unknown temperature could be mistaken for ageing."""
     cold, warm = model.maps.at(0.5, [5.0, 45.0], -model.capacity_ah).r0_ohm
     return bool(abs(cold - warm) > 0.01 * warm)
-
-
-def _late_s(sample_s: float) -> float:
-    """At a sample a second or faster, loggers differ in when they read the voltage."""
-    return max(sample_s - 1.0, 0.0)

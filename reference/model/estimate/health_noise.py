@@ -7,9 +7,9 @@ import numpy as np
 
 from ldecm.reference.model.cell import CellModel
 
-# The sd that each visible part gains while one capacity's worth of charge passes. Lost capacity
+# The sd that each visible part gains in a cycle, the discharge of one capacity. Lost capacity
 # takes some of the positive electrode with it.
-_CHANGE_SDS = np.array([0.01, 0.01, 0.08, 0.04, 0.1])
+_CHANGE_SDS = np.array([0.012, 0.012, 0.07, 0.05, 0.12])
 _POSITIVE_SHARE = 0.3
 _MIXING = np.eye(len(_CHANGE_SDS))
 _MIXING[1, 0] = _POSITIVE_SHARE
@@ -19,7 +19,7 @@ _SERVICE_V = 0.005
 
 
 class HealthNoise(NamedTuple):
-    """Sizes are standard deviations. A cycle here is one capacity's worth of charge, either way."""
+    """Sizes are standard deviations."""
 
     # A block's voltage error: a floor, a share of V - OCV, and further shares of the slow pair's
     # and the depletion's drops. The tables are fitted on discharges, so a charge says far less.
@@ -39,7 +39,7 @@ class HealthNoise(NamedTuple):
     jump_share: float = 0.15
     slow_share: float = 0.05
     depletion_share: float = 0.05
-    charge_share: float = 0.3
+    charge_share: float = 0.6
     charge_slow_share: float = 0.7
     # Errors persist this long, so a shorter block counts as part of a sample.
     correlation_s: float = 100.0
@@ -47,16 +47,19 @@ class HealthNoise(NamedTuple):
     flat_slope_v: float = 0.05
     least_slope_v: float = 0.01
     # Blocks start short after a change of load, and double up to these lengths.
+    empty_block_s: float = 1e-6
     least_block_s: float = 0.001
     first_block_s: float = 2.0
     hard_block_s: float = 5.0
     longest_block_s: float = 20.0
+    # A sample this long is a block of its own.
+    slow_sample_s: float = 2.5
     # The count of charge: at a start, and what it gains in a cycle and in a second.
     lost_charge: float = 0.1
     count_per_cycle: float = 0.0015
     count_per_s: float = 0.001 / 60.0
     # The doubt of a new cell, and the most that doubt may grow to, in cycles of change.
-    start_cycles: float = 1.0
+    start_cycles: float = 0.5
     most_cycles: float = 100.0
     # A cell in storage changes as much in this time as in a cycle.
     shelf_cycle_s: float = 30.0 * 86400.0
