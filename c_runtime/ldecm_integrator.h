@@ -135,8 +135,12 @@ LDECM_INLINE uint32_t ldecm_integrator_judge(ldecm_integrator_t *self, float err
             next_s = LDECM_MOST_GROWTH / growth_per_s;
         }
         next_s = ldecm_is_positive(h) ? next_s : LDECM_FIRST_STEP_S;
-        verdict = (h >= left_s) ? LDECM_PHASE_OVER : LDECM_MOVED;
-        self->held_s = (h >= left_s) ? self->duration_s : (self->held_s + h);
+        verdict = LDECM_MOVED;
+        self->held_s += h;
+        if (h >= left_s) {
+            verdict = LDECM_PHASE_OVER;
+            self->held_s = self->duration_s;
+        }
         self->last_step_s = h;
         self->headroom = headroom;
         left_s = self->duration_s - self->held_s;

@@ -24,6 +24,8 @@ _RESERVE_BYTES, _RESERVE_BYTES_EACH = 164, 36
 _FILTER_BYTES = 72
 # A step in parts keeps the old state, in case a later part fails.
 _BACKUP_BYTES = 48
+# Code that reads its numbers from a block is longer by this much.
+_BLOCK_FACTOR = 1.55
 # In a block, each table of 16 bits is filled up to a whole word.
 _PADDING_BYTES = 6
 
@@ -110,7 +112,9 @@ def generate(
         parts=tuple(part.replace("_", "-") for part in record.parts),
         grid=tuple(len(a.knots) for a in blueprint.maps.axes if blueprint.maps.form == "table"),
         table_bytes=len(files[f"{name}_tables.bin"]) if record.block else blueprint.table_bytes,
-        code_bytes=sum(size.code_bytes for size in sizes),
+        code_bytes=round(
+            sum(size.code_bytes for size in sizes) * (_BLOCK_FACTOR if record.block else 1.0)
+        ),
         state_bytes=state_bytes,
         reserve_bytes=_RESERVE_BYTES + _RESERVE_BYTES_EACH * len(blueprint.states),
         filter_bytes=state_bytes + _FILTER_BYTES if "filter" in record.parts else None,

@@ -17,8 +17,8 @@ class Part(NamedTuple):
 
 # In the order of the C. No compiler is at hand to ask, so tests hold the sizes against real ones.
 PARTS = {
-    "stepper": Part(4600, 128),
-    "reserve": Part(5400, 256),
+    "stepper": Part(5600, 128),
+    "reserve": Part(7400, 256),
     "filter": Part(3900, 256),
     "monitor": Part(16000, 560, needs=("filter",)),
     "power_limit": Part(3000, 720),

@@ -14,6 +14,7 @@ from ldecm.codegen.quantise.units import (
     Section,
     Table,
     Units,
+    Unsigned,
     depletes,
     forcing_reach_v,
     in_rows,
@@ -106,7 +107,10 @@ def _core(core: Core, reach_v: float, units: Units, part_s: float) -> tuple[floa
         "CORE_PER_S": (1.0 / core.lag_s, "one over the core's lag"),
         "CORE_MAX_K": (STATES["core_rise_k"].most, ""),
         "CORE_MAX": (int(STATES["core_rise_k"].most * 2**bits), Scale(2.0**-bits, "K")),
-        "CORE_LIFT": (2 ** (units.temperature_bits - bits), "takes that to a temperature"),
+        "CORE_LIFT": (
+            Unsigned(units.temperature_bits - bits),
+            "bits that take it to a temperature",
+        ),
         "CORE_CLOSING": (round(closing * 2**31), Scale(2.0**-31, "of the way in one step")),
         "CORE_GAIN": (
             round(gain_k * 2.0 ** (bits + 32)),

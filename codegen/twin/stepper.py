@@ -168,7 +168,7 @@ def step(
     for _ in range(b.step_parts):
         soc, current_a = state.whole("soc"), load
         place = locate(
-            b, soc, state.temperature + state.whole("core_rise") * getattr(k, "CORE_LIFT", 0)
+            b, soc, state.temperature + (state.whole("core_rise") << getattr(k, "CORE_LIFT", 0))
         )
         ocv = open_circuit(b, soc, state.temperature)
         if b.gap_axis:

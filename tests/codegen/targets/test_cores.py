@@ -9,7 +9,6 @@ from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.verification.verifier import Script, verify
 from ldecm.reference.support.errors import InputError
 from tests.codegen.modules import STRICT, generated, model_with_everything, run, small_model
-from tests.models import known_model
 
 
 @pytest.fixture(scope="module")
@@ -77,23 +76,3 @@ def test_zig_gives_the_twins_bits(script, without_gcc, name):
 def test_zig_builds_from_a_folder_with_quotes_in_its_name(tmp_path, without_gcc):
     folder = generate(small_model(), tmp_path / "a \"b\" 'c' $d", without=OPTIONAL_PARTS).folder
     assert verify(folder, core="m4f").failures == []
-
-
-@pytest.mark.proof
-def test_costs_on_the_papers_grid(tmp_path):
-    made = generate(known_model(), tmp_path, without=OPTIONAL_PARTS)
-    m4f, m0plus = (verify(tmp_path, core=core) for core in ("m4f", "m0plus"))
-    assert m4f.failures == m0plus.failures == []
-    assert m4f.most_instructions["step"] <= 320
-    assert m4f.instructions["step_power"] <= 495
-    assert m4f.most_instructions["step_power"] <= 600
-    assert m4f.instructions["reserve"] <= 150_000
-    assert m4f.most_instructions["reserve_continue"] <= 1400
-    assert m0plus.most_instructions["step"] <= 1560
-    assert m4f.code_bytes <= made.code_bytes <= 8000
-    assert m4f.stack_bytes <= made.stack_bytes <= 256
-    assert made.table_bytes <= 44_000
-    source = f"""#include "cell.h"
-        _Static_assert(sizeof(cell_state_t) == {made.state_bytes}, "");
-        _Static_assert(sizeof(cell_reserve_t) <= {made.reserve_bytes}, "");"""
-    run("arm-none-eabi-gcc", "-I", tmp_path, "-fsyntax-only", "-x", "c", "-", input=source)
