@@ -97,7 +97,11 @@ class Kalman:
         self.covariance -= gain[:, None] * shared
         lasting_v = assumed.lasting_v + assumed.lasting_share * abs(drop_v)
         self.soc_bias += float(gain[0]) * (lasting_v - slope_v * self.soc_bias)
-        moves = gain * innovation_v * [1.0, *(error.size for error in errors)]
+        moves = gain * innovation_v
+        # What would take the SOC past an end is taken back from every state that goes with it.
+        soc = min(max(now.state.soc, 0.0), 1.0) + moves[0]
+        moves -= (soc - min(max(soc, 0.0), 1.0)) * self.covariance[0] / self.covariance[0, 0]
+        moves *= [1.0, *(error.size for error in errors)]
         x = State.of(PAPER_STATES, (moves + now.state.pick(PAPER_STATES)).tolist())
         soc, ohm = min(max(x.soc, 0.0), 1.0), min(max(x.r_ld_ohm, 0.0), self._most_ohm)
         return verdict, now.state._replace(soc=soc, v1_v=x.v1_v, v2_v=x.v2_v, r_ld_ohm=ohm)

@@ -34,7 +34,7 @@ class Thresholds(NamedTuple):
     inferred_share: Annotated[float, "of the drop: the error when it tells the current"] = 0.1
     blind_soc_per_s: Annotated[float, "SOC/s: of the sd, with no current or voltage"] = 1e-3
     unknown_soc_sd: Annotated[float, "SOC: the sd of a start"] = 0.3
-    settled_share: Annotated[float, "of their settled values: the RC voltages at a start"] = 0.3
+    settled_share: Annotated[float, "of their settled values: the RC voltages at a start"] = 0.15
     most_soc_sd: Annotated[float, "SOC: the greatest sd of a valid forecast"] = 0.1
     update_s: Annotated[float, "s: the least time between two corrections"] = 0.95
     part_s: Annotated[float, "s: a longer step is late, and is cut into parts"] = 2.0
