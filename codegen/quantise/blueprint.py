@@ -146,5 +146,5 @@ def make_blueprint(model: CellModel, dt_s: float, is_general: bool = False) -> B
         gap_axis,
         bound_axes,
         sections,
-        filter=Filter.of(states),
+        filter=Filter.of(states, dt_s),
     )

@@ -3,29 +3,34 @@
 from typing import NamedTuple
 
 from ldecm.codegen.quantise.states import Field
-from ldecm.codegen.quantise.units import Constants, Section, Units, depletes
+from ldecm.codegen.quantise.units import Constants, Section, Units, depletes, to_fixed
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import PAPER_STATES, STATES, described
 from ldecm.reference.model.estimate.assumptions import Assumptions
 from ldecm.reference.model.estimate.attempt import state_bounds
+from ldecm.reference.model.estimate.estimator import POOLED_GATES_V, period_steps
 from ldecm.reference.model.estimate.thresholds import Thresholds
 
 _OF_DEPLETION = ("KALMAN_LEAST_OHM", "KALMAN_R_LD_VARIANCE", "KALMAN_R_LD_MEMORY_S")
 
 
 class Filter(NamedTuple):
-    # The fields of `State` that the voltage corrects, and all of them, as they are saved.
+    # The fields of `State` that the voltage corrects, and the steps between its corrections.
     states: tuple[str, ...]
+    period: int
     saved_states: tuple[str, ...] = tuple(STATES)
 
     @classmethod
-    def of(cls, states: list[Field]) -> "Filter":
-        return cls(tuple(state.key for state in states if state.key in PAPER_STATES))
+    def of(cls, states: list[Field], dt_s: float) -> "Filter":
+        return cls(tuple(it.key for it in states if it.key in PAPER_STATES), period_steps(dt_s))
 
 
 def fix_filter(model: CellModel, units: Units) -> Section:
     constants = _remarked("KALMAN", Assumptions.of(model))
     constants["FILTER_VOLT_SCALE"] = (2 ** (units.voltage_bits + 2), "from Q30 volts to a sum")
+    for side, gate_v in zip(("LEAST", "MOST"), POOLED_GATES_V, strict=True):
+        gate = to_fixed(gate_v, units.voltage_bits)
+        constants[f"FILTER_{side}_GATE"] = (gate, units.scales["v"])
     if not depletes(model):
         return Section({n: value for n, value in constants.items() if n not in _OF_DEPLETION}, [])
     constants["FILTER_PER_MOST_OHM"] = (1.0 / model.depletion.max_ohm, "one over R_LD's bound")

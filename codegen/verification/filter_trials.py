@@ -51,7 +51,7 @@ def trials(b: Blueprint) -> Iterator[Trial]:
 
 def costed(b: Blueprint) -> dict[str, list[Call]]:
     loads = Loads.of(b.model)
-    hover = [(8.0 * b.dt_s, 0.55 * loads.top_a, 0.002)]
+    hover = [(20.0 * b.dt_s, 0.55 * loads.top_a, 0.002)]
     return {"filter_step": _calls(b, Run("", 0.72, (0.7, 0.05), loads.temperature_c(0.55), hover))}
 
 
@@ -62,10 +62,10 @@ def run_trial(b: Blueprint, run: Run) -> Trial:
 
     def errors(answers: Words) -> Errors:
         model = replace(b.model, ageing=run.ageing or b.model.ageing)
-        estimator = Estimator(model, *map(single, run.guess))
+        estimator = Estimator(model, *map(single, run.guess), b.dt_s)
         rows = []
         for current_a, voltage_v, cell_c in steps:
-            estimator.step(single(current_a), single(voltage_v), single(cell_c), b.dt_s)
+            estimator.step(single(current_a), single(voltage_v), single(cell_c))
             paper = estimator.state.pick(PAPER_STATES)
             rows.append((*paper, estimator.kalman.soc_sd, estimator.expected_v, current_a))
         soc, v1_v, v2_v, r_ld_ohm, soc_sd, expected_v, currents_a = np.array(rows).T

@@ -128,7 +128,8 @@ class Kalman:
         """The model's error persists, so many samples say the same and each counts for less."""
         assumed, spacing_s = self.assumed, max(spacing_s, _LEAST_SPACING_S)
         if self.is_settling and self.doubt_s >= 0.0:
-            return max(assumed.news_s / spacing_s, 1.0) * self._error_v2(drop_v)
+            start_v2 = self._error_v2(drop_v) + assumed.start_share * drop_v**2
+            return max(assumed.news_s / spacing_s, 1.0) * start_v2
         lasting_v2 = assumed.lasting_s / spacing_s * (assumed.lasting_share * drop_v) ** 2
         return max(assumed.repeats_s / spacing_s, 1.0) * self._error_v2(drop_v) + lasting_v2
 

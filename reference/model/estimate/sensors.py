@@ -45,6 +45,10 @@ class Temperatures:
 
     def read(self, elapsed_s: float, reading_c: float, ambient_c: float, has_state: bool) -> None:
         limits, is_read = self.limits, self._is_temperature(reading_c)
+        if not self.is_known and self._is_temperature(ambient_c):
+            # A thermistor that has come off reads far below the air, and stands still.
+            has_moved = self._is_temperature(self.reading_c) and reading_c != self.reading_c
+            is_read &= has_moved or reading_c >= ambient_c - limits.most_chill_k
         is_same = self.is_known and reading_c == self.reading_c
         self.reading_c, self.lacks_ambient = reading_c, not self._is_temperature(ambient_c)
         if not self.lacks_ambient:
@@ -100,6 +104,8 @@ class Load:
     frozen_innovation_v: float = 0.0
     has_current: bool = True
     has_voltage: bool = True
+    # The voltage is not yet stuck, but no longer news.
+    is_stale: bool = False
     # The voltage has leapt while the current's reading stood still.
     has_leapt: bool = False
     # The current's reading moved in the last step; and in two steps in a row, at some time.
@@ -137,6 +143,11 @@ class Load:
                 has_current = self.has_current or not is_same
         if not has_current:
             tried = attempt(self.current_a)
+        self.is_stale = (
+            voltage_v == self.reading_v
+            and abs(voltage_v - tried.now.voltage_v - self.innovation_v) > kalman.assumed.lasting_v
+            and abs(kalman.drop_v(tried.now)) > self.limits.jump_v
+        )
         if has_voltage:
             has_voltage = self._is_live(voltage_v, voltage_v - tried.now.voltage_v, has_current)
         if has_voltage and not has_current:

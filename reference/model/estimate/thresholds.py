@@ -23,6 +23,7 @@ class Thresholds(NamedTuple):
     least_c: Annotated[float, "degC: no lower reading is a temperature"] = -70.0
     most_c: Annotated[float, "degC: nor a higher one"] = 150.0
     jump_k: Annotated[float, "K: the most that a reading differs from the model's"] = 5.0
+    most_chill_k: Annotated[float, "K: and that a first one lies under the ambient"] = 40.0
     fastest_k_per_s: Annotated[float, "K/s: what the time between readings adds to that"] = 1.0
     stuck_k: Annotated[float, "K: a modelled change that a reading must show"] = 3.0
     heat_error: Annotated[float, "share: the sd of modelled heating and cooling"] = 0.3
@@ -38,6 +39,7 @@ class Thresholds(NamedTuple):
     most_soc_sd: Annotated[float, "SOC: the greatest sd of a valid forecast"] = 0.1
     update_s: Annotated[float, "s: the least time between two corrections"] = 0.95
     part_s: Annotated[float, "s: a longer step is late, and is cut into parts"] = 2.0
+    most_gap_soc: Annotated[float, "SOC: a late step that may miss more breaks the count"] = 0.003
     misfit_s: Annotated[float, "s: over which innovations are averaged"] = 5.0
     misfit_soc_per_v: Annotated[float, "SOC/V: what a voltage that stays low costs"] = 1.5
     raised_memory_s: Annotated[float, "s: how long SOC that no count showed is doubted"] = 7200.0
@@ -45,6 +47,7 @@ class Thresholds(NamedTuple):
     mismatch_s: Annotated[float, "s of outliers, after which no forecast is valid"] = 2.5
     short_sleep_s: Annotated[float, "s: the state outlasts a shorter one"] = 60.0
     bound_sds: Annotated[float, "sds to a one-sided 95% bound"] = 1.645
+    unchecked_widening: Annotated[float, "of the bound, with current or voltage failed"] = 1.25
     default_margin_s: Annotated[float, "s: the bound of a model that has none"] = 10.0
     default_margin_share: Annotated[float, "of the reserve: what is added to that"] = 0.15
     same_capacity: Annotated[float, "the greatest ratio between two fits of one cell"] = 1.08

@@ -88,8 +88,7 @@ class Tracker:
         tried = load.read(
             dt_s, readings, lambda a: self._attempt(a, dt_s), self.kalman, self._is_waking
         )
-        if self._is_late:
-            self._doubt_gap(tried, dt_s)
+        is_counted = not self._is_late or self._doubt_gap(tried, dt_s) <= self.limits.most_gap_soc
         self._commit(tried)
         self.voltage_v = voltage_v if load.has_voltage else self.expected_v
         self._window_s += dt_s
@@ -97,7 +96,7 @@ class Tracker:
         if self.has_state and (is_first or self._window_s >= self.limits.update_s):
             self._update(tried)
             # One false current is no gap in the count.
-            self._learn(load.has_current or had_current)
+            self._learn(is_counted and (load.has_current or had_current))
             self._window_s = self._window_a_s = 0.0
 
     def bounded(self, state: State) -> State:
@@ -142,8 +141,8 @@ class Tracker:
             self.state = self.state._replace(soc=soc)
         self.load.current_a, self.has_state = current_a, True
 
-    def _doubt_gap(self, tried: Attempt, dt_s: float) -> None:
-        """The load may have changed at any time within a late step."""
+    def _doubt_gap(self, tried: Attempt, dt_s: float) -> float:
+        """The load may have changed at any time within a late step. Gives the sd of its SOC."""
         p, charge_a_s = (
             tried.now.parameters,
             0.6 * (tried.now.current_a - self.load.current_a) * dt_s,
@@ -153,6 +152,7 @@ class Tracker:
         self.kalman.doubt_history(
             charge_a_s * p.r1_ohm / (p.tau1_s + dt_s), charge_a_s * p.r2_ohm / (p.tau2_s + dt_s)
         )
+        return float(soc_sd)
 
     def _update(self, tried: Attempt) -> None:
         dt_s, memory_s = self._window_s, self.limits.raised_memory_s
@@ -162,7 +162,7 @@ class Tracker:
         self.raised_soc *= memory_s / (memory_s + dt_s)
         if not self.load.has_current:
             self._doubt_count(tried, dt_s)
-        elif not self.load.has_voltage:
+        elif not self.load.has_voltage or self.load.is_stale:
             counted = abs(self._window_a_s) * self._soc_per_a_s
             self.kalman.soc_bias = min(self.kalman.soc_bias + self.health.doubt()[0] * counted, 1.0)
         else:
@@ -202,7 +202,7 @@ class Tracker:
         """Health learns only from readings that are believed."""
         load, known, dt_s = self.load, self.temperatures, self._window_s
         mean_a = self._window_a_s / dt_s if dt_s else load.current_a
-        has_voltage = load.has_current and load.has_voltage and self.verdict is Verdict.USED
+        has_voltage = load.has_current and load.has_voltage and not (load.is_stale or self.verdict)
         if self.health.step(
             dt_s,
             mean_a + self.health.offset_a if has_current else math.nan,

@@ -165,9 +165,9 @@ def test_a_bad_voltage_is_flagged_and_the_charge_counted(bad_v, rows, flag):
 def test_it_recovers_from_a_stuck_sensor_as_float64_does():
     current_a, voltage_v, end = truth(0.9, [(500, -0.5)])
     voltage_v[100:200] = 3.5
-    estimate, exact = Filter(0.9, 0.1), Estimator(MODEL, 0.9, 0.1)
+    estimate, exact = Filter(0.9, 0.1), Estimator(MODEL, 0.9, 0.1, 1.0)
     flags = estimate.run(current_a, voltage_v)
-    assert flags == [exact.step(*row, 25.0, 1.0) for row in zip(current_a, voltage_v, strict=True)]
+    assert flags == [exact.step(*row, 25.0) for row in zip(current_a, voltage_v, strict=True)]
     assert flags.count(Verdict.RESTARTED) == 2
     assert estimate.soc == pytest.approx(exact.state.soc, abs=1e-4)
     assert estimate.soc == pytest.approx(end.soc, abs=0.003)
@@ -224,10 +224,10 @@ def test_voltage_errors_in_a_hover_do_not_wreck_the_reserve(error_v):
 def test_the_covariance_is_the_float64_one_through_a_collapse():
     current_a, voltage_v, _ = truth(0.95, [(20, -1.0), (200, -8.0), (60, 0.0)])
     assert voltage_v.min() < 0.0
-    estimate, exact = Filter(0.9, 0.1), Estimator(MODEL, 0.9, 0.1)
+    estimate, exact = Filter(0.9, 0.1), Estimator(MODEL, 0.9, 0.1, 1.0)
     for row in zip(current_a, voltage_v, strict=True):
         estimate.run(*row)
-        exact.step(*row, 25.0, 1.0)
+        exact.step(*row, 25.0)
         sds = np.sqrt(np.diag(exact.kalman.covariance))
         gaps = (estimate.covariance - exact.kalman.covariance) / np.outer(sds, sds)
         assert np.abs(gaps).max() < 0.01
