@@ -17,17 +17,18 @@ from ldecm.codegen.targets.host import LIMIT_NAMES
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.estimate.forecast import REASONS, Forecast
+from ldecm.reference.model.estimate.player import Row
 from ldecm.reference.model.estimate.saved_monitor import SAVED_BYTES
 from ldecm.reference.model.predict.flight import Limit
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import write_folder
 from ldecm.reference.support.native import host_compiler, load_compiled
 
-_ROW_FLOATS = 7
-
 
 class CompiledMonitor:
     """One monitor of a module that is built for it. `optimisation` is the compiler's flag."""
+
+    forecasts = 400
 
     def __init__(self, model: CellModel, optimisation: str = "-O1") -> None:
         with tempfile.TemporaryDirectory() as scratch:
@@ -44,10 +45,13 @@ class CompiledMonitor:
     def init(self) -> None:
         self._call("cell_monitor_init")
 
+    def guess(self, soc: float, soc_sd: float) -> None:
+        self._call("ldecm_monitor_guess", float(soc), float(soc_sd))
+
     def play(self, samples: Array) -> Array:
         """A `Row` for each row of elapsed time, current, voltage, temperature and ambient."""
         given = np.ascontiguousarray(samples, dtype=np.float32)
-        rows = np.empty((len(given), _ROW_FLOATS), dtype=np.float32)
+        rows = np.empty((len(given), len(Row._fields)), dtype=np.float32)
         self._call("ldecm_monitor_play", ctypes.c_size_t(len(given)), given.ctypes, rows.ctypes)
         return rows.astype(np.float64)
 

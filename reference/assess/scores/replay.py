@@ -48,7 +48,7 @@ def replay(model: CellModel, log: Log, start: State) -> Replay:
     earlier_a, later_a = log.current_a[:-1], log.current_a[1:]
     is_sparse = np.diff(log.time_s) > SPARSE_S
     if log.charge_ah is not None:
-        return _play(model, log, start, np.where(is_sparse, _counted_a(log), earlier_a))
+        return _play(model, log, start, np.where(is_sparse, counted_a(log), earlier_a))
     # A cycler logs a step's last row, so the later row's current flowed; a simulator holds the
     # earlier one. With no charge count, only the voltage can tell which of them wrote the log.
     readings = [np.where(is_sparse, later_a, earlier_a)]
@@ -58,17 +58,17 @@ def replay(model: CellModel, log: Log, start: State) -> Replay:
     return min(replays, key=lambda played: float(np.abs(played.voltage_v - log.voltage_v).sum()))
 
 
-def _counted_a(log: Log) -> Array:
+def counted_a(log: Log) -> Array:
     """The mean current between rows by the tester's count, less the count's own rounding."""
     assert log.charge_ah is not None
     moved_ah = np.diff(log.charge_ah)
     hours = np.maximum(np.diff(log.time_s), SPARSE_S) / SECONDS_PER_HOUR
     ends_a = np.sort([log.current_a[:-1], log.current_a[1:]], axis=0)
-    counted_a = moved_ah / hours
-    between_a = np.clip(counted_a, *ends_a)
+    mean_a = moved_ah / hours
+    between_a = np.clip(mean_a, *ends_a)
     resolution_ah = np.abs(moved_ah[moved_ah != 0.0]).min(initial=np.inf)
-    is_rounding = np.abs(counted_a - between_a) * hours <= resolution_ah
-    return np.where(is_rounding, between_a, counted_a)
+    is_rounding = np.abs(mean_a - between_a) * hours <= resolution_ah
+    return np.where(is_rounding, between_a, mean_a)
 
 
 def _play(model: CellModel, log: Log, start: State, flowed_a: Array) -> Replay:

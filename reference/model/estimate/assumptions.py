@@ -41,7 +41,9 @@ class Assumptions(NamedTuple):
     least_variance: Annotated[float, "SOC^2: of a start, and where settling ends"] = 1e-6
     settling_s: Annotated[float, "s: after a start, SOC's variance falls no faster"] = 0.7
     news_s: Annotated[float, "s: meanwhile, voltages this far apart are independent"] = 2.0
-    start_share: Annotated[float, "of the drop's square: and tables read at a wrong SOC add"] = 0.05**2
+    start_share: Annotated[float, "of the drop's square: and tables read at a wrong SOC add"] = (
+        0.05**2
+    )
     patience_s: Annotated[float, "s of outliers, after which the SOC is given up"] = 30.0
     start_doubt_s: Annotated[float, "s of them that a start has used up"] = 27.0
     lost_variance: Annotated[float, "SOC^2: once it is given up"] = 0.25**2

@@ -21,9 +21,6 @@ class Monitor:
     """
 
     def __init__(self, model: CellModel, *, soc: float | None = None, soc_sd: float = 0.3) -> None:
-        for name, value in (("SOC", soc or 0.0), ("SOC's standard deviation", soc_sd)):
-            if not 0.0 <= value <= 1.0:
-                raise InputError(f"the starting {name} must be from 0 to 1, not {value:g}")
         self._tracker = Tracker(model)
         if soc is not None:
             self._tracker.guess(soc, soc_sd)

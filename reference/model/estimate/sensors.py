@@ -124,7 +124,7 @@ class Load:
         readings: tuple[float, float, float],
         attempt: Callable[[float], Attempt],
         kalman: Kalman,
-        is_waking: bool,
+        is_in_doubt: bool,
     ) -> Attempt:
         """The step with the best current there is. `readings`: current, offset, voltage."""
         current_a, offset_a, voltage_v = readings
@@ -133,7 +133,7 @@ class Load:
         if has_current:
             tried = attempt(current_a - offset_a)
             if has_voltage:
-                is_steady = not (is_waking or kalman.is_settling)
+                is_steady = not (is_in_doubt or kalman.is_settling)
                 drop_v = abs(kalman.drop_v(tried.now))
                 has_current = not self._is_false(
                     tried, drop_v, is_same, voltage_v, is_steady, elapsed_s

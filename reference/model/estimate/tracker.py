@@ -10,6 +10,7 @@ from ldecm.reference.model.estimate.health_learner import HealthLearner
 from ldecm.reference.model.estimate.kalman import Kalman, Verdict
 from ldecm.reference.model.estimate.sensors import Load, Sensor, Temperatures
 from ldecm.reference.model.estimate.thresholds import Thresholds
+from ldecm.reference.support.errors import InputError
 
 _START_HALVINGS = 14
 _LONGEST_SLEEP_S = 1e9
@@ -39,7 +40,11 @@ class Tracker:
         self.temperatures = Temperatures(self.limits, cell_c, ambient_c)
 
     def guess(self, soc: float, soc_sd: float) -> None:
-        self.state, self.has_state, self.kalman = State(soc), True, Kalman(self.model, soc_sd)
+        for name, value in (("SOC", soc), ("SOC's standard deviation", soc_sd)):
+            if not 0.0 <= value <= 1.0:
+                raise InputError(f"the starting {name} must be from 0 to 1, not {value:g}")
+        self.state, self.has_state = State(float(soc)), True
+        self.kalman = Kalman(self.model, soc_sd)
         self.kalman.model = self.aged
 
     def wake(self, asleep_s: float) -> None:
@@ -86,14 +91,22 @@ class Tracker:
             self._find_state(current_a if load.is_current(current_a) else 0.0, voltage_v)
         readings = (current_a, self.health.offset_a, voltage_v)
         tried = load.read(
-            dt_s, readings, lambda a: self._attempt(a, dt_s), self.kalman, self._is_waking
+            dt_s,
+            readings,
+            lambda a: self._attempt(a, dt_s),
+            self.kalman,
+            self._is_waking or bool(self.verdict),
         )
         is_counted = not self._is_late or self._doubt_gap(tried, dt_s) <= self.limits.most_gap_soc
         self._commit(tried)
         self.voltage_v = voltage_v if load.has_voltage else self.expected_v
         self._window_s += dt_s
         self._window_a_s += load.current_a * dt_s
-        if self.has_state and (is_first or self._window_s >= self.limits.update_s):
+        if self.has_state and (
+            is_first
+            or (self._is_waking and load.has_voltage and load.has_current)
+            or self._window_s >= self.limits.update_s
+        ):
             self._update(tried)
             # One false current is no gap in the count.
             self._learn(is_counted and (load.has_current or had_current))
@@ -197,6 +210,10 @@ class Tracker:
             share = 1.0 if is_waking else dt_s / (dt_s + self.limits.misfit_s)
             self.misfit_v += share * (is_news * (self.voltage_v - now.voltage_v) - self.misfit_v)
             self.raised_soc += is_news * (self.state.soc - before.soc)
+        if kalman.is_settling:
+            # The leaps of a filter that is still finding its SOC are no change that a reading shows.
+            moved_v = self._attempt(now.current_a, 0.0).now.voltage_v - now.voltage_v
+            self.load.innovation_v -= moved_v
 
     def _learn(self, has_current: bool) -> None:
         """Health learns only from readings that are believed."""
