@@ -68,13 +68,10 @@ def main() -> None:
         )
     reserve_s, lower_s, is_valid, usual_s = np.array([one[1:] for one in found]).T
     held = np.count_nonzero((is_valid > 0.0) & (lower_s <= AHEAD_S))
-    print(
-        f"valid and held in {held} of {len(found)}, giving away {AHEAD_S - np.median(lower_s):.0f} s in the median"
-    )
-    for name, errors_s in (("monitor", reserve_s - AHEAD_S), ("usual rule", usual_s - AHEAD_S)):
-        print(
-            f"{name}: mean error {errors_s.mean():+.0f} s, mean size {np.abs(errors_s).mean():.0f} s"
-        )
+    given_s = AHEAD_S - np.median(lower_s)
+    print(f"valid and held in {held} of {len(found)}, giving away {given_s:.0f} s in the median")
+    for name, off_s in (("monitor", reserve_s - AHEAD_S), ("usual rule", usual_s - AHEAD_S)):
+        print(f"{name}: mean error {off_s.mean():+.0f} s, mean size {np.abs(off_s).mean():.0f} s")
 
 
 if __name__ == "__main__":

@@ -233,7 +233,8 @@ def _notes(model: CellModel, log: Log, flags: Indices, end_sd: float) -> Iterato
         (Sensor.CURRENT, "current", "stuck, or at odds with the voltage"),
     ):
         if count := len(failed_s := times_s(bit.value)):
-            yield f"rejected {count:,} {name}{'s' * (count > 1)} as {why}, first at {failed_s[0]:.10g} s"
+            many = f"{count:,} {name}{'s' * (count > 1)}"
+            yield f"rejected {many} as {why}, first at {failed_s[0]:.10g} s"
     if len(lost_s := times_s(Verdict.RESTARTED.value)):
         yield (
             "the voltage stayed far from the model's, so the filter gave up its SOC and started "

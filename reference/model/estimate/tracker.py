@@ -211,7 +211,7 @@ class Tracker:
             self.misfit_v += share * (is_news * (self.voltage_v - now.voltage_v) - self.misfit_v)
             self.raised_soc += is_news * (self.state.soc - before.soc)
         if kalman.is_settling:
-            # The leaps of a filter that is still finding its SOC are no change that a reading shows.
+            # A settling filter's leaps are no change that a reading should show.
             moved_v = self._attempt(now.current_a, 0.0).now.voltage_v - now.voltage_v
             self.load.innovation_v -= moved_v
 
