@@ -43,7 +43,8 @@ class Case:
         start = self.soc, self.rest_voltage_v, self.temperature_c
         check_conditions(*start, self.ambient_c)
         air_c = self.temperature_c if self.ambient_c is None else self.ambient_c
-        pack, notes = self.pack or Pack(), []
+        pack = self.pack or Pack()
+        notes: list[str] = []
         battery, start_soc = assemble(self.model, pack, *start, air_c, notes)
         phases, overload = with_fault(pack, list(self.plan.phases), self.plan.names, notes)
         for index, soc in sorted(self.plan.until_soc.items()):

@@ -251,7 +251,8 @@ def boundary(sizing: Sizing) -> "Boundary":
     spacing_k = next(k for k in (1, 2, 5, 10, 20) if k * _CHART_INTERVALS >= high_c - low_c)
     round_c = np.arange(spacing_k * math.ceil(low_c / spacing_k), high_c, spacing_k)
     temperatures_c = np.unique([low_c, *round_c, high_c]).astype(float)
-    least_soc, near = [], []
+    least_soc: list[float] = []
+    near: list[int] = []
     for temperature_c in temperatures_c.tolist():
         step, is_enough = _least_soc(question.at(temperature_c=temperature_c), near).run()
         least_soc.append(step / _SOC_STEPS if is_enough else math.nan)

@@ -1,33 +1,48 @@
 """Judging a model on logs and flights."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
 
 from ldecm.reference.assess import conditions
+from ldecm.reference.assess.calibration import (
+    BoundCheck,
+    Predicted,
+    check_bound,
+    describe_bound_check,
+    flights_in,
+)
 from ldecm.reference.assess.margin import MarginCheck, check_margin, describe_check
 from ldecm.reference.assess.report import summary_tables
 from ldecm.reference.assess.scores import score_groups
 from ldecm.reference.assess.scores.flight_score import FlightScore, score_flight
 from ldecm.reference.assess.scores.inputs import gather
-from ldecm.reference.assess.scores.log_score import LogScore, score_log
+from ldecm.reference.assess.scores.log_score import LogScore, check_log, score_log
+from ldecm.reference.assess.scores.runs import fitted_entry
 from ldecm.reference.logs import Flight, Log, ReadOptions
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import Ageing
 from ldecm.reference.model.file.model_file import as_model
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath
+from ldecm.reference.support.results import Tabular
 from ldecm.reference.support.workers import map_on_cores
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The variant of a flight that was cut from a plain log.
+FROM_A_LOG = "from a log"
 # A list this short is printed whole; of a longer one, only the worst few.
 _SHORT_LIST, _WORST_FEW = 30, 5
 _MOST_NOTES = 12
 
 
-@dataclass(frozen=True, eq=False)
-class Validation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Tabular):
     """Every error is predicted minus true, so a positive time is unsafe."""
 
     logs: tuple[LogScore, ...]
@@ -48,6 +63,23 @@ class Validation:
         """Over the flights, from the plan alone."""
         return score_groups.time_errors(score.error_s for score in self.flights)
 
+    @property
+    def bounds(self) -> BoundCheck | None:
+        """How often the model's bounds held on the flights, if there are both."""
+        pairs = [Predicted(score.flight, score.forecast) for score in self.flights]
+        return check_bound(pairs) if pairs and pairs[0].forecast.lower_s is not None else None
+
+    def plot(self) -> "Figure":
+        """Predicted against true reserves, and the voltage of the worst log."""
+        from ldecm.reference.assess.plots.error_charts import validation_chart
+
+        return validation_chart(self.logs, self.flights)
+
+    def _columns(self) -> dict[str, list[Any]]:
+        """A row for each flight; if there is none, for each log."""
+        rows = list(map(_flight_dict, self.flights)) or list(map(_log_dict, self.logs))
+        return {key: [row[key] for row in rows] for key in rows[0]}
+
     def outside_data(self) -> list[tuple[str, tuple[str, ...]]]:
         """The name of each log and flight that leaves the model's data, and how it does."""
         names = summary_tables.short_names(self.logs) + [
@@ -64,6 +96,7 @@ class Validation:
             "voltage_error": _plain(self.voltage_error),
             "time_to_limit_error": _plain(score_groups.limit_errors(self.logs)),
             "reserve_error": _plain(self.reserve_error),
+            "bounds": _plain(self.bounds),
             "margin": _plain(self.margin),
             "temperatures": [asdict(group) for group in score_groups.by_temperature(self.logs)],
             **{
@@ -87,6 +120,8 @@ class Validation:
             lines.append(summary_tables.describe_time_to_limit(self.logs, timing))
         if reserve := self.reserve_error:
             lines.append(summary_tables.describe_reserves(reserve))
+        if bounds := self.bounds:
+            lines.append(f"Of the bounds, {describe_bound_check(bounds)}")
         if self.margin:
             lines.append(f"The model's margin is {describe_check(self.margin)}")
         return lines
@@ -112,13 +147,19 @@ def validate(
     ageing: Ageing | None = None,
     options: ReadOptions | None = None,
     progress: Callable[[float], None] | None = None,
+    v_min_v: float | None = None,
+    t_max_c: float | None = None,
+    cooling: float | str | None = None,
 ) -> Validation:
     """Voltage errors on logs, and reserve errors too on flights.
 
     Paths may be files, folders of logs or flights folders. `progress` gets the fraction done.
+    If there is no flight, a log that was not fitted and reaches the voltage limit serves as one.
     """
-    model, notes = conditions.with_ageing(as_model(model), ageing)
+    model, notes = conditions.adjusted(as_model(model), ageing, v_min_v, t_max_c, cooling)
     log_list, flight_list, skipped = gather(logs, flights, options)
+    if model.bound and not flight_list:
+        flight_list = list(_flights_from_logs(model, log_list))
     items: list[Log | Flight] = [*log_list, *flight_list]
     if not items:
         raise InputError("there is no log and no flight to validate on")
@@ -135,6 +176,14 @@ def validate(
     margin = check_margin(model.margin, flight_scores) if model.margin and flight_scores else None
     result = Validation(log_scores, flight_scores, margin, skipped, ())
     return replace(result, notes=(*notes, *_gathered_notes(result)))
+
+
+def _flights_from_logs(model: CellModel, logs: Iterable[Log]) -> Iterator[Flight]:
+    for log in logs:
+        check_log(log)
+        if fitted_entry(model, log) is None:
+            for flight in flights_in(model, log):
+                yield replace(flight, name=PurePath(flight.name).name, variant=FROM_A_LOG)
 
 
 def _score(model: CellModel, item: Log | Flight) -> Sequence[LogScore | FlightScore]:
@@ -204,6 +253,8 @@ def _flight_dict(score: FlightScore) -> dict[str, Any]:
         "true_reserve_s": flight.reserve_s,
         "true_limit": flight.limit,
         "reserve_s": forecast.reserve_s,
+        "lower_s": forecast.lower_s,
+        "upper_s": forecast.upper_s,
         "error_s": score.error_s,
         "limit": forecast.limit,
         "plan_completed": forecast.plan_completed,

@@ -26,6 +26,7 @@ from ldecm.reference.model.health import Health
 from ldecm.reference.model.maps import Hysteresis, OpenCircuit, ParameterMap
 from ldecm.reference.model.thermal import Thermal
 from ldecm.reference.support.errors import InputError
+from ldecm.reference.support.results import Brief
 
 # A cell fresh off the charger rests a little above the curve's top; further out, it is a mistake.
 _REST_VOLTAGE_SLACK_V = 0.06
@@ -91,8 +92,8 @@ class Origin(NamedTuple):
     logs: tuple[FittedLog, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
-class CellModel:
+@dataclass(frozen=True, eq=False, repr=False)
+class CellModel(Brief):
     """An LD-ECM of one cell. Get one from `fit` or `load_model`."""
 
     capacity_ah: float

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ldecm.reference.assess.plots import style
 from ldecm.reference.assess.scores.flight_score import FlightScore
-from ldecm.reference.assess.scores.log_score import Comparison
+from ldecm.reference.assess.scores.log_score import Comparison, LogScore
 from ldecm.reference.model.arithmetic import Array
 
 _SERIES_COLOURS = (style.BLUE, style.ORANGE)
@@ -22,7 +22,7 @@ def time_unit(duration_s: float) -> tuple[float, str]:
     return (60.0, "min") if duration_s > 600.0 else (1.0, "s")
 
 
-def trace_chart(voltage: Comparison, v_min_v: float) -> Figure:
+def trace_chart(voltage: Comparison, v_min_v: float = 0.0) -> Figure:
     figure = style.card(4.0, top_in=0.28)
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[2.6, 1.0, 1.0])
     since_start_s = voltage.time_s - voltage.start_s
@@ -77,11 +77,58 @@ def draw_reserves(axes: Axes, scores: Sequence[FlightScore]) -> None:
     axes.fill_between([0, top_s], [0, top_s], top_s, color=style.RED, alpha=0.05, lw=0)
     axes.plot([0, top_s], [0, top_s], color=style.FAINT, lw=0.8)
     axes.scatter(true_s, predicted_s, 20, style.BLUE, alpha=0.8, linewidths=0.4, edgecolors="white")
+    if (bounds_s := _bounds_s(scores)) is not None:
+        axes.vlines(true_s, *bounds_s, color=style.BLUE, alpha=0.35, lw=0.9)
     axes.text(0.04, 0.96, "over-predicted", color=style.RED, va="top", transform=axes.transAxes)
     axes.set(xlim=(0, top_s), ylim=(0, top_s))
     axes.set(xlabel="true reserve, s", ylabel="predicted reserve, s")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+
+
+def _bounds_s(scores: Sequence[FlightScore]) -> Array | None:
+    """The lower bounds and the upper ones."""
+    rows = [(score.forecast.lower_s, score.forecast.upper_s) for score in scores]
+    return None if rows[0][0] is None else np.array(rows, dtype=float).T
+
+
+def bounds_chart(scores: Sequence[FlightScore]) -> Figure:
+    figure = style.card(3.6, top_in=0.3)
+    _draw_bounds(figure.subplots(), scores)
+    return figure
+
+
+def _draw_bounds(axes: Axes, scores: Sequence[FlightScore]) -> None:
+    """Each flight's bounds less its true reserve: they held if the bar crosses zero."""
+    true_s = np.array([score.flight.reserve_s for score in scores])
+    bounds_s = _bounds_s(scores)
+    assert bounds_s is not None
+    lower_s, upper_s = bounds_s - true_s
+    kinds = (
+        ("bounds", lower_s <= 0.0, style.BLUE),
+        ("lower bound too high", lower_s > 0.0, style.RED),
+    )
+    axes.axhline(0.0, color=style.INK, lw=0.8)
+    for label, shown, colour in kinds:
+        if shown.any():
+            ends = true_s[shown], lower_s[shown], upper_s[shown]
+            axes.vlines(*ends, color=colour, alpha=0.5, lw=1.2, label=label)
+    axes.scatter(true_s, [score.error_s for score in scores], 6, style.INK, linewidths=0, zorder=3)
+    axes.legend(loc="lower right", bbox_to_anchor=(1.0, 1.0), ncols=2, borderaxespad=0.0)
+    axes.set(xlabel="true reserve, s", ylabel="predicted minus true, s")
+
+
+def validation_chart(logs: Sequence[LogScore], flights: Sequence[FlightScore]) -> Figure:
+    """For a notebook: the reserves with their bounds; without flights, the worst log."""
+    with style.drawing():
+        if not flights:
+            return trace_chart(max((score.voltage for score in logs), key=lambda v: v.rmse_v))
+        has_bounds = _bounds_s(flights) is not None
+        figure = style.Picture(figsize=(4.6 * (1 + has_bounds), 4.0), layout="constrained")
+        panels = figure.subplots(1, 1 + has_bounds, squeeze=False)[0]
+        for axes, draw in zip(panels, (draw_reserves, _draw_bounds), strict=False):
+            draw(axes, flights)
+    return figure
 
 
 def reserve_chart(scores: Sequence[FlightScore]) -> Figure:

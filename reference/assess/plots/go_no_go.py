@@ -43,8 +43,7 @@ def _draw(axes: Axes, boundary: Boundary, bottom_soc: float) -> None:
     if len(temperature_c) == 1:
         temperature_c, least_soc = temperature_c + np.array([-0.5, 0.5]), least_soc.repeat(2)
     ends_c = temperature_c[0], temperature_c[-1]
-    hatching = {"facecolor": "#fdf0f0", "edgecolor": "#eab4b4", "hatch": "//", "lw": 0}
-    axes.fill_between(ends_c, 0.0, 1.0, label="no-go", **hatching)
+    axes.fill_between(ends_c, 0, 1, label="no-go", fc="#fdf0f0", ec="#eab4b4", hatch="//", lw=0)
     axes.fill_between(temperature_c, least_soc, 1.0, facecolor="#dff2e4", lw=0, label="go")
     axes.plot(temperature_c, least_soc, color=_GO, lw=2.0, marker="o", ms=4, clip_on=False)
     for at_c, soc in zip(temperature_c, least_soc, strict=True):

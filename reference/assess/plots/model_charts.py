@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ldecm.reference.assess.plots import style
 from ldecm.reference.assess.scores.data_gaps import depth_in_hull
@@ -77,14 +77,18 @@ def map_chart(model: CellModel, index: int) -> Figure:
 
 def ocv_chart(model: CellModel) -> Figure:
     figure = style.card(2.7)
-    axes, ocv = figure.subplots(), model.ocv
+    _draw_ocv(figure.subplots(), model)
+    return figure
+
+
+def _draw_ocv(axes: Axes, model: CellModel) -> None:
+    ocv = model.ocv
     ends = sorted({0, len(ocv.temperature_c) - 1})
     for column, colour in zip(ends, (style.BLUE, style.ORANGE), strict=False):
         label = f"{ocv.temperature_c[column]:.0f} °C"
         axes.plot(ocv.soc, ocv.voltage_v[:, column], color=colour, label=label)
     axes.legend(loc="lower right")
-    axes.set(xlabel=AXIS_LABELS[0], ylabel="voltage, V")
-    return figure
+    axes.set(xlabel=AXIS_LABELS[0], ylabel="open-circuit voltage, V")
 
 
 def coverage_histogram(model: CellModel, values: Array, coordinate: int) -> Figure:
@@ -130,3 +134,15 @@ def _draw_hull(axes: Axes, soc: Array, across: Array, depth: Array) -> None:
         axes.contourf(soc, across, depth, [depth.min() - 1.0, 0.0], colors="white", alpha=0.7)
     if depth.min() < 0.0 < depth.max():
         axes.contour(soc, across, depth, [0.0], colors=style.INK, linewidths=1.1)
+
+
+def fit_chart(model: CellModel) -> Figure:
+    """For a notebook: the open-circuit voltage, and how far the fit is off on each log."""
+    figure = style.Picture(figsize=(9.2, 3.6), layout="constrained")
+    curve, residuals = figure.subplots(1, 2)
+    _draw_ocv(curve, model)
+    residuals_mv = [1e3 * log.rmse_v for log in model.origin.logs]
+    residuals.plot(range(1, len(residuals_mv) + 1), residuals_mv, ".", color=style.BLUE)
+    residuals.set(xlabel="log", ylabel="residual, mV", ylim=(0.0, None))
+    residuals.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure

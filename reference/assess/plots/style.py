@@ -66,7 +66,7 @@ def write_png(path: StrPath, figure: Figure) -> None:
 
 def card(height_in: float, *, right: float = 0.97, top_in: float = 0.12) -> Figure:
     """A figure that can be read on a phone. Fixed margins are much faster than fitted ones."""
-    figure = Figure(figsize=(CARD_WIDTH_IN, height_in))
+    figure = Picture(figsize=(CARD_WIDTH_IN, height_in))
     figure.subplots_adjust(0.165, 0.5 / height_in, right, 1.0 - top_in / height_in)
     return figure
 

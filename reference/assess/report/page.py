@@ -19,6 +19,7 @@ from ldecm.reference.assess.scores.flight_score import FlightScore
 from ldecm.reference.assess.validation import Validation
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.description import STATES
 from ldecm.reference.model.equations import Ageing
 from ldecm.reference.model.file.model_file import model_sha256
 from ldecm.reference.support.files import StrPath, write_file
@@ -98,6 +99,8 @@ def _reserve_pictures(model: CellModel, scores: Sequence[FlightScore]) -> Iterat
     short = [score for score in scores if score.flight.reserve_s < score_groups.SHORT_RESERVE_S]
     if 0 < len(short) < len(scores):
         yield _picture("Reserves under two minutes", error_charts.reserve_chart(short))
+    if model.bound:
+        yield _picture("Bounds against the truth", error_charts.bounds_chart(scores))
     best_s = [score.forecast.reserve_s for score in scores]
     margin_s = [s - model.margin.conservative_s(s) for s in best_s] if model.margin else []
     yield _picture("Error against reserve", error_charts.reserve_error_chart(scores, margin_s))
@@ -192,8 +195,12 @@ def _facts(model: CellModel) -> Iterator[tuple[str, str]]:
     yield "Data", spans.format(*soc.clip(0.0, 1.0), *temperature_c, *current_a)
     law = f"gate {1e3 * depletion.gate_width_v:.3g} mV, relaxation {depletion.relaxation_s:.3g} s"
     yield "Depletion", law if model.maps.has_depletion else "none"
+    yield "States", ", ".join(STATES[name].symbol for name in model.state_names)
     heat = thermal and f"{thermal.heat_capacity_j_per_k:.4g} J/K, {thermal.cooling_w_per_k:.3g} W/K"
     yield "Thermal part", heat or "none"
     yield "Ageing", "none" if model.ageing == Ageing() else describe_ageing(model.ageing)
+    flights = model.bound and model.bound.flights
+    calibrated = f", calibrated on {summary_tables.counted(flights, 'flight')}" if flights else ""
+    yield "Bounds", f"from the fit{calibrated}" if model.bound else "none"
     yield "Safety margin", describe_margin(model.margin) if model.margin else "none"
     yield "SHA-256", model_sha256(model)

@@ -101,6 +101,7 @@ def flight_group_table(scores: Sequence[FlightScore], *, is_power_mode: bool) ->
 
 
 def flight_table(scores: Sequence[FlightScore], most: int) -> Table:
+    has_bounds = any(score.forecast.lower_s is not None for score in scores)
     rows = [
         (
             score.flight.name,
@@ -108,12 +109,14 @@ def flight_table(scores: Sequence[FlightScore], most: int) -> Table:
             f"{score.flight.reserve_s:.1f}",
             f"{score.forecast.reserve_s:.1f}",
             f"{score.error_s:+z.1f}",
+            *[_bounds_cell(score)] * has_bounds,
             score.flight.limit or _BLANK,
             score.forecast.limit + " in the plan" * (not score.forecast.plan_completed),
         )
         for score in sorted(scores, key=lambda score: -abs(score.error_s))[:most]
     ]
-    header = ("flight", "°C", "true, s", "predicted, s", "error, s", "limit", "predicted limit")
+    header = ("flight", "°C", "true, s", "predicted, s", "error, s", *["bounds, s"] * has_bounds)
+    header += ("limit", "predicted limit")
     title = "Flights, worst first" if len(scores) <= most else f"The {most} worst flights"
     return Table(title, header, rows)
 
@@ -141,6 +144,10 @@ def describe_time_to_limit(scores: Sequence[LogScore], errors: score_groups.Time
         f"Error in the time to the voltage limit on {counted(errors.count, 'log')}: "
         f"{describe_errors(errors)} (of {worst.measured_s:,.0f} s)"
     )
+
+
+def _bounds_cell(score: FlightScore) -> str:
+    return " to ".join(_figure(s, ".1f") for s in (score.forecast.lower_s, score.forecast.upper_s))
 
 
 def _voltage_cells(errors: score_groups.VoltageErrors) -> tuple[str, ...]:

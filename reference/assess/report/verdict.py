@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from ldecm.reference.assess import conditions
+from ldecm.reference.assess.calibration import describe_bound_check
 from ldecm.reference.assess.margin import describe_check
 from ldecm.reference.assess.report.summary_tables import (
     counted,
@@ -12,8 +13,9 @@ from ldecm.reference.assess.report.summary_tables import (
     describe_time_to_limit,
 )
 from ldecm.reference.assess.scores import score_groups
-from ldecm.reference.assess.validation import Validation
+from ldecm.reference.assess.validation import FROM_A_LOG, Validation
 from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.predict.bounding import NO_BOUND_NOTE
 
 Grade = Literal["good", "caution", "poor"]
 _GRADES: tuple[Grade, ...] = ("good", "caution", "poor")
@@ -51,10 +53,9 @@ class Verdict(NamedTuple):
 def judge(model: CellModel, validation: Validation, *, is_training_data: bool) -> Verdict:
     """`is_training_data` speaks of the logs. Flights are training data only if they were fitted."""
     unseen_logs = [] if is_training_data else [s for s in validation.logs if not s.was_fitted]
-    unseen_flights = [
-        s for s in validation.flights if not (s.current_mode and s.current_mode.was_fitted)
-    ]
-    total = len(validation.logs) + len(validation.flights)
+    flights = [s for s in validation.flights if s.flight.variant != FROM_A_LOG]
+    unseen_flights = [s for s in flights if not (s.current_mode and s.current_mode.was_fitted)]
+    total = len(validation.logs) + len(flights)
     fitted = total - len(unseen_logs) - len(unseen_flights)
     accuracy = [*_reserve(validation), *_voltage(validation), *_time_to_limit(validation)]
     grade = max((finding.grade for finding in accuracy), key=_GRADES.index)
@@ -67,7 +68,7 @@ def judge(model: CellModel, validation: Validation, *, is_training_data: bool) -
             "expect larger ones on new data."
         )
         findings.insert(0, Finding("caution", text))
-    counts = ((len(validation.logs), "log"), (len(validation.flights), "flight"))
+    counts = ((len(validation.logs), "log"), (len(flights), "flight"))
     tested = " and ".join(counted(*count) for count in counts if count[0])
     if fitted == total:
         headline = f"Not validated: the model fits its own training data {quality}"
@@ -76,6 +77,10 @@ def judge(model: CellModel, validation: Validation, *, is_training_data: bool) -
     else:
         unseen = " that it was not fitted on" if model.origin.logs else ""
         headline = f"On {tested}{unseen}, the model predicts {quality}"
+    if validation.bounds and not validation.bounds.holds:
+        grade, headline = "poor", f"{headline}, and its lower bound does not hold"
+    elif validation.bounds and validation.bounds.lower_held == validation.bounds.flights:
+        headline += "; its lower bound held every time"
     if validation.margin and not validation.margin.holds:
         grade, headline = "poor", f"{headline}, and its safety margin does not hold"
     return Verdict("caution" if fitted and grade == "good" else grade, headline, findings)
@@ -124,6 +129,12 @@ def _time_to_limit(validation: Validation) -> Iterator[Finding]:
 
 
 def _caveats(model: CellModel, validation: Validation) -> Iterator[Finding]:
+    if bounds := validation.bounds:
+        is_short = bounds.lower_held < 0.95 * bounds.flights
+        yield Finding(
+            _GRADES[is_short if bounds.holds else 2],
+            f"Each bound should hold in 19 cases of 20: {describe_bound_check(bounds)}.",
+        )
     if (check := validation.margin) and model.margin:
         is_short = check.conservative < model.margin.frequency * check.flights
         yield Finding(
@@ -131,8 +142,8 @@ def _caveats(model: CellModel, validation: Validation) -> Iterator[Finding]:
             f"The safety margin is {describe_check(check)}. "
             "This is a check only if it was calibrated on other flights.",
         )
-    elif model.margin is None:
-        yield Finding("caution", "The model has no safety margin: a reserve is a best estimate.")
+    elif model.margin is None and model.bound is None:
+        yield Finding("caution", f"A reserve is a best estimate, as {NO_BOUND_NOTE}.")
     if not validation.flights:
         yield Finding("caution", "There are no flights here, so no reserve has been tested.")
     if outside := len(validation.outside_data()):

@@ -7,7 +7,6 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from ldecm.reference.assess.margin import flights_needed
 from ldecm.reference.assess.report.summary_tables import without_figures
 from ldecm.reference.assess.validation import Validation
 from ldecm.reference.model import equations
@@ -140,9 +139,8 @@ def _soc_ranges(is_gap: NDArray[np.bool_]) -> str:
 
 
 def _missing_flights(model: CellModel, validation: Validation) -> Iterator[str]:
-    needed = flights_needed(0.95, 0.95)
-    if model.margin is None and len(validation.flights) < needed:
+    if not (validation.flights or model.margin or (model.bound and model.bound.flights)):
         yield (
-            "Flight profiles that end in a hover to the limit, kept out of the fit. "
-            f"A margin that is conservative on 95% of flights, at 95% confidence, needs {needed}."
+            "Flight profiles that end in a hover to the limit, kept out of the fit: they test the "
+            "bounds, and `ldecm margin` calibrates the bounds on them."
         )

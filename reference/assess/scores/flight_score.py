@@ -15,19 +15,21 @@ from ldecm.reference.logs import Flight, Log
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import State
-from ldecm.reference.model.predict.flight import Limit
-from ldecm.reference.model.predict.reserve import describe_outside, fly_cell
+from ldecm.reference.model.predict.reserve import (
+    Reserve,
+    bounded,
+    describe_outside,
+    fly_bounding_cell,
+    fly_cell,
+    reserve_of,
+)
 from ldecm.reference.support.errors import InputError
 
 
-@dataclass(frozen=True, eq=False)
-class Forecast:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Forecast(Reserve):
     """A flight from its plan alone. Time repeats where the power changes."""
 
-    reserve_s: float
-    limit: Limit
-    plan_completed: bool
-    outside_data: tuple[str, ...]
     time_s: Array
     voltage_v: Array
     depletion_ohm: Array
@@ -63,14 +65,18 @@ def forecast(model: CellModel, flight: Flight) -> Forecast:
     start_c = flight.temperature_c
     try:
         start = State(model.soc_at_rest(flight.rest_voltage_v, start_c))
-        flown = fly_cell(model, start, flight.plan.phases, flight.reserve_power_w, start_c, start_c)
+        asked = start, flight.plan.phases, flight.reserve_power_w, start_c, start_c
+        flown = fly_cell(model, *asked)
     except InputError as error:
         raise InputError(f"flight {flight.name}: {error}") from None
     rows = [(t, moment.voltage_v, moment.state.r_ld_ohm) for t, moment in flown.path]
     if flown.limit == "voltage" and rows[-1][1] > model.limits.v_min_v:
         rows.append((flown.limit_time_s, model.limits.v_min_v, rows[-1][2]))
-    outside = describe_outside(model, (moment for _, moment in flown.path))
-    return Forecast(flown.reserve_s, flown.limit, flown.plan_completed, outside, *np.array(rows).T)
+    found = reserve_of(model, flown, describe_outside(model, (moment for _, moment in flown.path)))
+    if model.bound:
+        found = bounded(found, lambda side: fly_bounding_cell(model, side, *asked).reserve_s)
+    time_s, voltage_v, depletion_ohm = np.transpose(rows)
+    return Forecast(**vars(found), time_s=time_s, voltage_v=voltage_v, depletion_ohm=depletion_ohm)
 
 
 def score_flight(model: CellModel, flight: Flight) -> FlightScore:

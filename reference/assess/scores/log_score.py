@@ -84,9 +84,13 @@ class LogScore:
     notes: tuple[str, ...]
 
 
-def score_log(model: CellModel, log: Log) -> list[LogScore]:
+def check_log(log: Log) -> None:
     measured = (log.current_a, log.voltage_v, log.temperature_c, log.ambient_c, log.charge_ah)
     conditions.check_series(log.source, log.time_s, *measured)
+
+
+def score_log(model: CellModel, log: Log) -> list[LogScore]:
+    check_log(log)
     fitted = fitted_entry(model, log)
     runs = split_runs(model, log, fitted)
     return [

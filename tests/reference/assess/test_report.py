@@ -16,6 +16,7 @@ from ldecm.reference.assess.validation import validate
 from ldecm.reference.model.cell import FittedLog, Margin, Origin, series_sha256
 from ldecm.reference.model.coverage import Coverage
 from ldecm.reference.model.equations import Ageing
+from tests.known_bound import with_bound
 from tests.models import known_model
 from tests.reference.assess.measurements import drawn_flight, drawn_log
 
@@ -121,7 +122,13 @@ def test_the_next_tests_name_what_a_bare_model_lacks():
     model = known_model(temperatures_c=(25,), depletes=False, heats=False)
     validation = validate(model, [drawn_log(model, STEPS, temperature_c=45.0, source="warm.csv")])
     tests = " ".join(next_tests(model, validation, None))
-    for words in ("like warm.csv", "no thermal part", "25 to 25 °C", "no depletion", "needs 59"):
+    for words in (
+        "like warm.csv",
+        "no thermal part",
+        "25 to 25 °C",
+        "no depletion",
+        "ldecm margin",
+    ):
         assert words in tests
 
 
@@ -166,3 +173,25 @@ def test_an_over_predicted_reserve_is_never_good_and_a_cautious_one_may_be():
             MODEL, flights=[replace(flight, reserve_s=flight.reserve_s - error_s)]
         )
         assert judge(MODEL, validation, is_training_data=False).grade == grade
+
+
+@pytest.mark.parametrize(("resistance_factor", "held"), [(1.0, 3), (1.3, 0)])
+def test_a_report_says_how_often_the_bounds_held(tmp_path, resistance_factor, held):
+    model, true_cell = with_bound(MODEL), replace(MODEL, ageing=Ageing(resistance_factor))
+    validation = validate(model, flights=[drawn_flight(true_cell, soc=s) for s in (0.3, 0.4, 0.5)])
+    assert validation.to_dict()["bounds"]["lower_held"] == held
+    assert list(validation.to_pandas()["lower_s"]) == [
+        s.forecast.lower_s for s in validation.flights
+    ]
+    verdict = judge(model, validation, is_training_data=False)
+    assert ("lower bound does not hold" in verdict.headline) == (not held)
+    assert any(f"the lower held on {held} of 3" in finding.text for finding in verdict.findings)
+    assert validation.plot()._repr_png_().startswith(b"\x89PNG")
+    assert len(repr(validation)) + len(repr(model)) < 1500
+
+
+def test_a_plain_log_that_reaches_the_limit_serves_as_a_flight():
+    log = drawn_flight(MODEL, soc=0.4).log
+    validation = validate(with_bound(MODEL), [log, drawn_log(MODEL, STEPS)])
+    assert (validation.reserve_error.count, validation.bounds.lower_held) == (1, 1)
+    assert abs(validation.reserve_error.mean_s) < 1.0
