@@ -6,6 +6,7 @@ import numpy as np
 
 from ldecm.reference.assess.report.summary_tables import printable
 from ldecm.reference.identify.fitting import FitResult
+from ldecm.reference.model.cell import CellModel
 
 _MOST_LISTED = 50
 _WORST_FEW = 5
@@ -24,6 +25,8 @@ def summary_dict(result: FitResult) -> dict[str, object]:
     return {
         "capacity_ah": model.capacity_ah,
         **model.limits._asdict(),
+        "v_max_v": model.v_max_v,
+        "states": list(model.state_names),
         "has_depletion": model.maps.has_depletion,
         "temperature_rmse_k": result.temperature_rmse_k,
         "logs": [{**log._asdict(), "start_evidence": evidence} for log, evidence in logs],
@@ -41,7 +44,7 @@ def summary_lines(result: FitResult) -> list[str]:
     facts = {
         "Capacity": f"{model.capacity_ah:.4g} Ah",
         "OCV": "{:.3f} V empty, {:.3f} V half full, {:.3f} V full".format(*curve_v),
-        "Limits": f"{model.limits.v_min_v:g} V, {model.limits.t_max_c:g} °C"
+        "Limits": f"{model.limits.v_min_v:g} to {model.v_max_v:.3g} V, {model.limits.t_max_c:g} °C"
         + (f", {model.limits.i_max_a:g} A" if model.limits.i_max_a else ""),
         "Data": f"SOC {low_soc:.2f} to {high_soc:.2f}, {low_c:.0f} to {high_c:.0f} °C, "
         f"{low_a:.3g} to {high_a:.3g} A",
@@ -54,11 +57,22 @@ def summary_lines(result: FitResult) -> list[str]:
         f"{model.thermal.cooling_w_per_k:.3g} W/K, RMSE {result.temperature_rmse_k:.2f} K"
         if model.thermal
         else "none",
+        **_optional_states(model),
         "Residual": f"median {np.median(errors_mv):.1f} mV, worst {errors_mv.max():.1f} mV, "
         f"on {len(logs)} log{'s' * (len(logs) > 1)}",
         "": "(over whole logs, rests included; validate and the report stop at the limit)",
     }
     return [*_log_lines(result), "", *(f"{name:<10} {fact}" for name, fact in facts.items())]
+
+
+def _optional_states(model: CellModel) -> dict[str, str]:
+    facts = {}
+    if core := model.core:
+        facts["Core"] = f"{core.rise_k_per_w:.3g} K/W over the sensor, within {core.lag_s:.0f} s"
+    if hysteresis := model.hysteresis:
+        gap_mv, soc = 1e3 * hysteresis.gap.at(0.5), 1.0 / hysteresis.rate
+        facts["Hysteresis"] = f"{gap_mv:.0f} mV half full, crossed in {soc:.1%} of the capacity"
+    return facts
 
 
 def _log_lines(result: FitResult) -> list[str]:

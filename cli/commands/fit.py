@@ -15,16 +15,20 @@ if TYPE_CHECKING:
     from ldecm.reference.logs import ReadOptions
 
 _CAPACITY = "One cell's capacity, where no log empties it."
+_OPTIONAL = "Force this state on or off; else it is kept where it pays."
 
 
 @click.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @click.option("-o", "--output", required=True, metavar="cell.json", help="The model file.")
 @click.option("--v-min", "v_min_v", type=Number(0.0), metavar="V", help="The voltage limit.")
+@click.option("--v-max", "v_max_v", type=Number(0.0), metavar="V", help="Where a charge stops.")
 @click.option("--t-max", "t_max_c", type=Number(0, 200), metavar="C", help="The temperature limit.")
 @click.option("--i-max", "i_max_a", type=Number(0.0), metavar="A", help="A discharge limit.")
 @click.option("--capacity", "capacity_ah", type=Number(0.0), metavar="AH", help=_CAPACITY)
 @click.option("--depletion/--no-depletion", default=True, help="Fit the depletion resistance.")
+@click.option("--core-temperature/--no-core-temperature", default=None, help=_OPTIONAL)
+@click.option("--hysteresis/--no-hysteresis", default=None, help=_OPTIONAL)
 @click.option(
     "--method",
     type=click.Choice(["fast", "ipopt"]),

@@ -16,7 +16,18 @@ if TYPE_CHECKING:
 
     from ldecm.reference.logs import ReadOptions
 
-_AS_IN_FIT = ("v_min_v", "t_max_c", "i_max_a", "depletion", "method", "form", "degree")
+_AS_IN_FIT = (
+    "v_min_v",
+    "t_max_c",
+    "i_max_a",
+    "depletion",
+    "method",
+    "form",
+    "degree",
+    "v_max_v",
+    "core_temperature",
+    "hysteresis",
+)
 
 
 @click.command(params=[option for option in fit.command.params if option.name in _AS_IN_FIT])

@@ -1,6 +1,6 @@
 """From the fitted electrical part to a whole model: heat, coverage, noise and origin."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -13,11 +13,13 @@ from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel, FittedLog, Noise, Origin, series_sha256
 from ldecm.reference.model.coverage import Coverage
-from ldecm.reference.model.description import Depletion
+from ldecm.reference.model.description import Core, Depletion
 from ldecm.reference.model.maps import OpenCircuit, Tables
 from ldecm.reference.model.thermal import Thermal
+from ldecm.reference.support.errors import InputError
 
 _DIGITS = 6
+_ROUND_V, _MOST_OVER_FULL = 0.05, 1.2
 
 
 def rounded(values: ArrayLike) -> Array:
@@ -39,6 +41,22 @@ def fitted_log(error: LogError) -> FittedLog:
     return FittedLog(PurePath(log.source).name, len(log.time_s), sha256, start_soc, rmse_v)
 
 
+def charge_limit_v(campaign: Campaign, stated_v: float | None) -> float | None:
+    """As stated, or where long charges stop; None if none reaches the top of the OCV."""
+    rows, full_v, least_v = campaign.rows, campaign.found.ocv_v[-1], campaign.limits.v_min_v
+    if stated_v is not None:
+        if not least_v < stated_v <= _MOST_OVER_FULL * full_v:
+            raise InputError(
+                f"--v-max {stated_v:g} is not for a cell that is full at {full_v:.2f} V"
+            )
+        return stated_v
+    top_v = float(rows.voltage_v[campaign.is_recharge & (rows.current_a > 0.0)].max(initial=0.0))
+    # Chargers are set to round voltages, and a row's mean stays a little under its peak.
+    round_v = round(_ROUND_V * round(top_v / _ROUND_V), 2)
+    top_v = round_v if abs(round_v - top_v) < _ROUND_V / 2.5 else round(top_v, 2)
+    return top_v if full_v - _ROUND_V / 5.0 <= top_v <= _MOST_OVER_FULL * full_v else None
+
+
 def assemble(
     campaign: Campaign,
     fitted: Electrical,
@@ -58,10 +76,13 @@ def assemble(
         depletion=Depletion(*rounded(fitted.depletion).tolist()),
         coverage=Coverage(rounded(coverage.slack), coverage.ranges, rounded(coverage.diagonals)),
         noise=Noise(*rounded(estimate_noise(campaign, played)).tolist()),
-        thermal=thermal and replace(thermal, **{k: _like(v) for k, v in vars(thermal).items()}),
+        thermal=_rounded_record(thermal),
         origin=origin,
+        core=fitted.core and Core(*rounded(fitted.core).tolist()),
+        hysteresis=_rounded_record(fitted.hysteresis),
     )
 
 
-def _like(value: float | Array) -> Any:
-    return rounded(value) if isinstance(value, np.ndarray) else float(rounded(value))
+def _rounded_record(record: Any) -> Any:
+    members = {name: rounded(value) for name, value in asdict(record).items()} if record else {}
+    return record and replace(record, **{n: v if v.ndim else float(v) for n, v in members.items()})

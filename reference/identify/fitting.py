@@ -15,12 +15,14 @@ from ldecm.reference.identify.forms.method import fit_form
 from ldecm.reference.identify.heat import fit_thermal
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.prepare.campaign import Campaign, prepare
+from ldecm.reference.identify.solver import temperature_prior
 from ldecm.reference.identify.solver.gauss_newton import fit_tables
 from ldecm.reference.identify.solver.machinery import Machinery, machinery, part_of
 from ldecm.reference.logs import Log, read_logs
 from ldecm.reference.logs.log import Source, is_frame
 from ldecm.reference.logs.reader import read_tests
 from ldecm.reference.model.cell import CellModel, Origin
+from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.results import Brief
 
 Progress = Callable[[float], None]
@@ -54,8 +56,17 @@ def fit(
     if may_deplete and not depletion:
         notes.append("the cell empties without a collapse at every rate, so depletion is off")
 
+    is_plain = campaign.fleet or campaign.is_data_sheet or options.method == "ipopt"
+    if is_plain and (options.core_temperature or options.hysteresis):
+        raise InputError(
+            "--core-temperature and --hysteresis need a cycler's logs and the default method"
+        )
+    charge_limit_v = assembly.charge_limit_v(campaign, options.v_max_v)
+
     with machinery() as tools:
         fitted = _fit_electrical(campaign, options, depletion, tools, progress or (lambda _: None))
+        if options.form == "table" and options.method == "fast":
+            fitted = temperature_prior.extended(fitted)
         fitted = fitted._replace(ocv=physical.within_the_logs(fitted.ocv, campaign))
         played = replay(campaign, fitted, tools.kernel)
         errors = residuals.log_errors(campaign, played, fitted.shift_soc)
@@ -66,7 +77,7 @@ def fit(
         origin = Origin(options.method, tuple(map(assembly.fitted_log, errors)))
         model = assembly.assemble(campaign, fitted, played, thermal, origin)
         bound = estimate_bound(model, campaign, fitted, tools.kernel, temperature_rmse_k)
-    model = replace(model, bound=bound)
+    model = replace(model, bound=bound, charge_limit_v=charge_limit_v)
     physical.check_opens(model)
     if thermal is None:
         notes.append(
@@ -117,4 +128,4 @@ def _fit_electrical(
         from ldecm.reference.identify.ipopt.method import fit_by_ipopt
 
         return fit_by_ipopt(campaign, depletion, progress)
-    return fit_tables(campaign, depletion, tools, progress)
+    return fit_tables(campaign, replace(options, depletion=depletion), tools, progress)

@@ -22,3 +22,8 @@ class FitOptions:
     ageing: Mapping[str, Ageing] = field(default_factory=dict)
     # For logs of which none empties the cell.
     capacity_ah: float | None = None
+    # Where a charge stops.
+    v_max_v: float | None = None
+    # Each optional state is kept where it pays on logs left out, unless it is forced on or off.
+    core_temperature: bool | None = None
+    hysteresis: bool | None = None

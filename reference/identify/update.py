@@ -7,16 +7,17 @@ import numpy as np
 
 from ldecm.reference.identify import assembly
 from ldecm.reference.identify.checks import residuals
-from ldecm.reference.identify.electrical import Electrical, replay
+from ldecm.reference.identify.electrical import Electrical, open_circuit_v, replay, row_points
 from ldecm.reference.identify.fitting import LogSources, gather
 from ldecm.reference.identify.prepare.campaign import Campaign, prepare_for
 from ldecm.reference.identify.solver import priors
+from ldecm.reference.identify.solver.effects import Effect, Known
 from ldecm.reference.identify.solver.fields import Bounds, Field, Link, Prior, lookup_matrix
 from ldecm.reference.identify.solver.machinery import Machinery, Progress, machinery
 from ldecm.reference.identify.solver.misfit import Misfit
 from ldecm.reference.identify.solver.optimiser import minimise
 from ldecm.reference.identify.solver.problem import Problem
-from ldecm.reference.identify.solver.shifts import Shifts
+from ldecm.reference.identify.solver.shifts import shifts
 from ldecm.reference.identify.solver.unknowns import Unknowns
 from ldecm.reference.identify.solver.weights import weigh
 from ldecm.reference.model.arithmetic import Array
@@ -62,7 +63,7 @@ def update(model: CellModel, logs: LogSources, progress: Progress | None = None)
     read, skipped = gather(logs)
     campaign = prepare_for(model, read, model.ageing)
     _check_within_axes(campaign, model)
-    old = Electrical(model.ocv, tables, model.depletion, np.zeros(len(campaign.rows)))
+    old = Electrical.of(model, np.zeros(len(campaign.rows)))
     with machinery() as tools:
         before = residuals.log_errors(campaign, replay(campaign, old, tools.kernel), old.shift_soc)
         residuals.check_same_cell(before)
@@ -116,8 +117,8 @@ def _check_within_axes(campaign: Campaign, model: CellModel) -> None:
 def _refit(
     campaign: Campaign, old: Electrical, tables: Tables, tools: Machinery, progress: Progress
 ) -> Electrical:
-    rows = campaign.rows
-    lookup = lookup_matrix(tables.axes, (campaign.soc, rows.temperature_c, rows.current_a))
+    rows, points = campaign.rows, row_points(campaign, old)
+    lookup = lookup_matrix(tables.axes, points)
     is_touched = lookup.T @ rows.duration_s > _TOUCHED_S
     change = priors.change_field(tables.axes, campaign.found.capacity_ah, _CHANGE_SD)
     held = Field(
@@ -127,8 +128,13 @@ def _refit(
         *((change, _Scaling(table.ravel(), is_touched)) for table in tables.named),
         *((held, Bounds(value, value)) for value in old.depletion[:2]),
     ]
-    shifts = Shifts(campaign.pieces, campaign.starts)
-    unknowns = Unknowns(tables.axes, links, old.ocv, [Field(held.knots[:2], held.prior)], shifts)
+    effects: dict[str, Effect] = {"starts": shifts(campaign)}
+    if old.core:
+        effects["core"] = Known("rise_k", points[1] - rows.temperature_c)
+    if old.hysteresis:
+        offset_v = open_circuit_v(campaign, old) - old.ocv.at(campaign.seen_soc, rows.temperature_c)
+        effects["hysteresis"] = Known("offset_v", offset_v)
+    unknowns = Unknowns(tables.axes, links, old.ocv, [Field(held.knots[:2], held.prior)], effects)
     misfit = Misfit(campaign, weigh(campaign), tools.kernel, old.depletion.max_ohm)
     problem = Problem(campaign, misfit, unknowns, tools)
     z = minimise(
@@ -137,5 +143,5 @@ def _refit(
     old_values = tables.values.reshape(len(is_touched), -1)
     new_values = assembly.rounded(unknowns.table(z)[0][:, : old_values.shape[1]])
     values = np.where(is_touched[:, None], new_values, old_values).reshape(tables.values.shape)
-    shift_soc = shifts.matrix(rows) @ unknowns.corrections(z)
+    shift_soc = unknowns.moves(z, slice(None))["soc"].value
     return old._replace(maps=replace(tables, values=values), shift_soc=shift_soc)

@@ -108,5 +108,5 @@ class _AgedCell:
         model, campaign, aged = self._model, self._campaign, Ageing(*ageing)
         moved_soc = campaign.seen_soc - self._anchor_soc[campaign.rows.piece]
         shift_soc = moved_soc * (1.0 / aged.capacity_factor - 1.0)
-        fitted = Electrical(model.ocv, model.maps, model.depletion, shift_soc)
+        fitted = Electrical.of(model, shift_soc)
         return replay(campaign, fitted, self._kernel, aged), shift_soc

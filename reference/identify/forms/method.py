@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ldecm.reference.identify.assembly import rounded
-from ldecm.reference.identify.electrical import Electrical, row_inputs
+from ldecm.reference.identify.electrical import Electrical, row_points
 from ldecm.reference.identify.forms import degrees
 from ldecm.reference.identify.forms.objective import FormObjective
 from ldecm.reference.identify.forms.regularisation import Regularisation
@@ -15,9 +15,7 @@ from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.identify.solver.fields import lookup_matrix, node_positions
 from ldecm.reference.identify.solver.machinery import Machinery, Progress
-from ldecm.reference.identify.solver.misfit import Misfit
 from ldecm.reference.identify.solver.optimiser import minimise
-from ldecm.reference.identify.solver.weights import weigh
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.description import Parameters
 from ldecm.reference.model.forms import Form, monomials
@@ -41,7 +39,7 @@ def fit_form(
     campaign: Campaign, start: Electrical, options: FitOptions, tools: Machinery, progress: Progress
 ) -> Electrical:
     """`start` with a form in place of its tables. The OCV, the gate and the starts stay."""
-    tables, rows = start.maps, campaign.rows
+    tables = start.maps
     assert isinstance(tables, Tables)
     degree = int(options.degree or degrees.DEFAULT_DEGREE)
     exponents = degrees.exponents_up_to(degree, [len(axis) for axis in tables.axes])
@@ -49,7 +47,7 @@ def fit_form(
     ends = [rounded(np.unique(axis[[0, -1]])) for axis in tables.axes]
     grid = [np.unique(np.linspace(a[0], a[-1], n)) for a, n in zip(ends, _NODES, strict=True)]
     nodes = node_positions(grid)
-    points = (campaign.soc + start.shift_soc, rows.temperature_c, rows.current_a)
+    points = row_points(campaign, start)
     at_nodes, values = monomials(ends, exponents, nodes), np.array(tables.at(*nodes))
     # Triangular, so that the first lines of the basis span the first terms.
     to_basis = np.tril(np.linalg.inv(np.linalg.cholesky(at_nodes @ at_nodes.T / len(nodes[0]))))
@@ -62,8 +60,7 @@ def fit_form(
 
     loose = replace(tied, tie=np.full(len(visits), _LASTING_TIE / len(visits)))
     basis = to_basis @ monomials(ends, exponents, points)
-    misfit = Misfit(campaign, weigh(campaign), tools.kernel, start.depletion.max_ohm)
-    objective = FormObjective(misfit, row_inputs(campaign, start), basis, loose, tools)
+    objective = FormObjective(campaign, start, basis, loose, tools)
     best = minimise(objective, z, rounds=16, steps=20, tolerance=_SETTLED_GAIN, on_round=progress)
     form = _form(ends, exponents, values[:, 0], functions, best.unknowns, to_basis)
     if (size_bytes := np.dtype(np.float32).itemsize * len(z)) >= _SMALL_BYTES:

@@ -5,22 +5,33 @@ from operator import add
 
 import numpy as np
 
+from ldecm.reference.identify.electrical import Electrical, row_inputs
 from ldecm.reference.identify.forms.regularisation import Regularisation
+from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.identify.solver.kernel import Slots
 from ldecm.reference.identify.solver.machinery import Machinery
 from ldecm.reference.identify.solver.misfit import Misfit, Played
+from ldecm.reference.identify.solver.weights import weigh
 from ldecm.reference.model.arithmetic import Array
 
 _ROWS_PER_BLOCK = 256
 
 
 class FormObjective:
-    """An `Objective` of the coefficients. `fixed` has each row's inputs, `basis` a column a row."""
+    """An `Objective` of the coefficients. `basis` has one column for each row."""
 
     def __init__(
-        self, misfit: Misfit, fixed: Array, basis: Array, prior: Regularisation, tools: Machinery
+        self,
+        campaign: Campaign,
+        start: Electrical,
+        basis: Array,
+        prior: Regularisation,
+        tools: Machinery,
     ) -> None:
-        self._misfit, self._fixed, self._tools = misfit, fixed, tools
+        self._misfit = misfit = Misfit(
+            campaign, weigh(campaign), tools.kernel, start.depletion.max_ohm
+        )
+        self._fixed, self._factors, self._tools = row_inputs(campaign, start), start.factors, tools
         self._prior, self._functions, self.step_scale = prior, prior.functions, prior.step_scale
         self._bases = [basis[:, chunk].copy() for chunk in misfit.chunks]
 
@@ -30,7 +41,7 @@ class FormObjective:
             by_inputs = self._misfit.by_inputs(played)
             pairs = zip(self._functions, slopes, strict=True)
             parts = [f.pull_back(by_inputs[:, f.column] * own, basis) for f, own in pairs]
-            return played.cost, np.concatenate(parts)
+            return float(played.costs.sum()), np.concatenate(parts)
 
         shares = self._tools.executor.map(share, self._misfit.chunks, self._bases)
         terms = zip(self._prior.cost_and_gradient(z), *shares, strict=True)
@@ -66,6 +77,8 @@ class FormObjective:
         """Also gives each function's slopes by its polynomials."""
         inputs, slopes = self._fixed[chunk].copy(), []
         for function in self._functions:
-            inputs[:, function.column], own = function.value_and_slopes(z, basis)
-            slopes.append(own)
+            value, own = function.value_and_slopes(z, basis)
+            factor = 1.0 if self._factors is None else self._factors[chunk, function.column]
+            inputs[:, function.column] = factor * value
+            slopes.append(factor * own)
         return slopes, self._misfit.play(chunk, inputs)

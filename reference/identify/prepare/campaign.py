@@ -112,8 +112,8 @@ def prepare(logs: Sequence[Log], options: FitOptions) -> Campaign:
     axes = table_axes(rows, found.capacity_ah)
     if len(axes[1]) == 1:
         notes.append(
-            f"all logs start near {axes[1][0]:g} °C, so the tables do not vary with temperature "
-            "and hold the logs' own warming: a hard load on a cooler cell does worse than predicted"
+            f"all logs start near {axes[1][0]:g} °C, so at other temperatures the resistances "
+            "are those of a typical cell, by Arrhenius' law; add logs at the coldest that you fly"
         )
     return Campaign(tuple(pieces), starts, rows, found, axes, limits, left_out, tuple(notes))
 

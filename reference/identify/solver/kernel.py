@@ -13,7 +13,7 @@ from ldecm.reference.identify.solver.fields import slot_matrix
 from ldecm.reference.identify.solver.recurrence import propagate
 from ldecm.reference.identify.solver.sweep import Sweep
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.grid import corners
+from ldecm.reference.model.grid import corners, locate
 
 Int32s = NDArray[np.int32]
 # CasADi's Python objects are not safe to share between threads.
@@ -33,6 +33,13 @@ class Lookup(NamedTuple):
         nodes, weights = corners(axes[1:], other_positions)
         sizes = len(axes[0]) - 1, int(np.prod([len(axis) for axis in axes[1:]]))
         return cls(*sizes, nodes.T.astype(np.int32, order="C"), np.ascontiguousarray(weights.T))
+
+    def by_temperature(self, axis_c: Array, rows_c: Array) -> "Lookup":
+        """What looks up the slopes along the second axis, which must have two knots or more."""
+        below, above = np.hsplit(self.weights, 2)
+        spans_k = np.diff(axis_c)[locate(axis_c, rows_c)[0]]
+        slopes = (below + above) * ((rows_c == rows_c.clip(*axis_c[[0, -1]])) / spans_k)[:, None]
+        return self._replace(weights=np.hstack([-slopes, slopes]))
 
     def around(self, soc: Array) -> tuple[csr_array, csr_array, Array]:
         """The matrices that look rows up at the SOC knots below and above, and the upper share."""

@@ -17,7 +17,9 @@ _ROBUST_SD = 2.0
 
 
 class Played(NamedTuple):
-    cost: float
+    """For each row."""
+
+    costs: Array
     jacobians: Array
     error_v: Array
     # The cost's derivative by each error, divided by that error.
@@ -41,10 +43,13 @@ class Misfit:
     def play(self, chunk: slice, inputs: Array) -> Played:
         seen, jacobians = self._kernel.forward(inputs, self._given[chunk])
         error_v = seen[:, 0] - self._voltage_v[chunk]
-        count, sd_v = self._weights.count[chunk], self._weights.sd_v[chunk]
+        costs, stiffness = self.costs_and_stiffness(chunk, error_v)
+        return Played(costs, jacobians, error_v, stiffness)
+
+    def costs_and_stiffness(self, part: slice, error_v: Array) -> tuple[Array, Array]:
+        count, sd_v = self._weights.count[part], self._weights.sd_v[part]
         root = np.sqrt(1.0 + (error_v / (_ROBUST_SD * sd_v)) ** 2)
-        cost = _ROBUST_SD**2 * float(count @ (root - 1.0))
-        return Played(cost, jacobians, error_v, count / (sd_v**2 * root))
+        return _ROBUST_SD**2 * count * (root - 1.0), count / (sd_v**2 * root)
 
     def by_inputs(self, played: Played) -> Array:
         return self._kernel.backward(played.jacobians, played.stiffness * played.error_v)

@@ -8,8 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ldecm.reference.identify.prepare.survey import OCV_SOC, Survey
-from ldecm.reference.identify.solver.fields import Bounds, Field, Prior, smooth, thinned
+from ldecm.reference.identify.solver.fields import (
+    Bounds,
+    Field,
+    Prior,
+    node_positions,
+    smooth,
+    thinned,
+)
 from ldecm.reference.identify.solver.step_function import INPUTS
+from ldecm.reference.identify.solver.temperature_prior import (
+    ENERGIES_KJ_PER_MOL,
+    Climate,
+    arrhenius,
+)
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.description import DEPLETION, PARAMETERS
 from ldecm.reference.model.maps import Axes
@@ -18,6 +30,8 @@ from ldecm.reference.model.maps import Axes
 _SOC_LENGTH, _LENGTH_K, _RATE_LENGTH = 0.375, 40.0, 1.5
 # Along the same three: the variance, as a share of that of the level.
 _VARIANCES = (0.5, 0.8, 0.5)
+# With all logs at one temperature, the dependence on it keeps this share of its variance.
+_ONE_CLIMATE_SHARE = 0.03
 _COARSE_KNOTS = (6, 3, 4)
 _OCV_SD_V, _OCV_RIPPLE_SD_V = 0.01, 0.003
 _CAPACITY_SD = 0.02
@@ -33,6 +47,7 @@ class Belief(NamedTuple):
     sd: float = 1.0
     # At most this many knots along SOC, temperature and current.
     knots: tuple[int, int, int] = (1, 1, 1)
+    energy_kj_per_mol: float = 0.0
 
 
 def beliefs(ohm: float, least_gate_v: float | None) -> list[Belief]:
@@ -53,13 +68,16 @@ def beliefs(ohm: float, least_gate_v: float | None) -> list[Belief]:
         "gate_width_v": (Bounds(least_gate_v or 0.0, 0.3), 1.0, (1, 1, 1)),
         "relaxation_s": (Bounds(1.0, 200.0), 1.0, (1, 1, 1)),
     }
-    found = {n: Belief((PARAMETERS | DEPLETION)[n].typical(ohm), *known[n]) for n in known}
+    energies, described = ENERGIES_KJ_PER_MOL._asdict(), PARAMETERS | DEPLETION
+    found = {n: Belief(described[n].typical(ohm), *known[n], energies.get(n, 0.0)) for n in known}
     if least_gate_v is None:
         found |= {name: Belief(value, Bounds(value, value)) for name, value in _SHUT.items()}
     return [found[name] for name in INPUTS[:-1]]
 
 
-def table_field(belief: Belief, axes: Axes, capacity_ah: float, is_coarse: bool) -> Field:
+def table_field(
+    belief: Belief, axes: Axes, capacity_ah: float, is_coarse: bool, climate: Climate
+) -> Field:
     most = np.minimum(belief.knots, _COARSE_KNOTS) if is_coarse else belief.knots
     knots = (_soc_knots(axes[0], most[0]), thinned(axes[1], most[1]), thinned(axes[2], most[2]))
     correlations = (
@@ -67,8 +85,10 @@ def table_field(belief: Belief, axes: Axes, capacity_ah: float, is_coarse: bool)
         smooth(knots[1], _LENGTH_K),
         smooth(np.arcsinh(knots[2] / capacity_ah / 2.0), _RATE_LENGTH),
     )
-    first, *others = (1.0 + v * c for v, c in zip(_VARIANCES, correlations, strict=True))
-    mean = np.full(np.prod([len(axis) for axis in knots]), belief.bounds.unknown(belief.typical))
+    variances = np.array(_VARIANCES) * (1.0, 1.0 if climate.is_varied else _ONE_CLIMATE_SHARE, 1.0)
+    first, *others = (1.0 + v * c for v, c in zip(variances, correlations, strict=True))
+    warmth = arrhenius(belief.energy_kj_per_mol, node_positions(knots)[1], climate.usual_c)
+    mean = belief.bounds.unknown(belief.typical * warmth)
     return Field(knots, Prior(mean, (belief.sd**2 * first, *others)))
 
 
@@ -88,7 +108,7 @@ def _soc_knots(soc: Array, most: int) -> Array:
 def change_field(axes: Axes, capacity_ah: float, sd: float) -> Field:
     """The logarithm of the factor by which an update changes a table."""
     belief = Belief(1.0, Bounds(0.5, 2.0), sd, (12, 4, 5))
-    return table_field(belief, axes, capacity_ah, is_coarse=False)
+    return table_field(belief, axes, capacity_ah, False, Climate(0.0, axes[1], is_varied=True))
 
 
 def ocv_fields(found: Survey, temperature_c: Array) -> list[Field]:

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import casadi
+import numpy as np
 
 from ldecm.reference.model import equations
 from ldecm.reference.model.arithmetic import Arithmetic, Value, symbols
@@ -22,6 +23,7 @@ from ldecm.reference.model.description import (
 STEPPED = PAPER_STATES[1:]
 # What the fit can move.
 INPUTS = (*PARAMETERS, *list(DEPLETION)[:-1], "ocv_v")
+IS_OHM = np.array([name in PARAMETERS and "ohm" in PARAMETERS[name].unit for name in INPUTS])
 # What it cannot. `carries` is 0 in the last row of a piece, so that the next starts from rest.
 GIVEN = ("current_a", "duration_s", "seen_at", "carries", "max_ohm", "resistance", "shift_v")
 

@@ -98,9 +98,10 @@ def test_without_a_compiler_it_still_fits_and_says_so(monkeypatch):
     )
 
 
-def test_logs_with_no_temperature_give_one_temperature_and_no_thermal_part():
+def test_logs_with_no_temperature_give_a_physical_prior_and_no_thermal_part():
     result = fit([replace(log, temperature_c=None, ambient_c=None) for log in few_logs()], PLAIN)
-    assert result.model.maps.temperature_c.tolist() == [25.0]
+    cold_ohm, usual_ohm = result.model.maps.at(0.5, np.array([-20.0, 25.0]), -38.0).r0_ohm
+    assert 4.0 < cold_ohm / usual_ohm < 8.0
     assert result.model.thermal is None
     assert any("25 °C is assumed" in note for note in result.notes)
     assert result.model.limits.v_min_v == pytest.approx(2.75, abs=0.02)

@@ -6,32 +6,33 @@ import pytest
 
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.prepare.campaign import prepare
-from ldecm.reference.identify.solver import gauss_newton
 from ldecm.reference.identify.solver.compiled_kernel import CompiledKernel, compiled_kernel
 from ldecm.reference.identify.solver.kernel import Kernel, Slots
 from ldecm.reference.identify.solver.machinery import machinery
-from ldecm.reference.identify.solver.misfit import Misfit
-from ldecm.reference.identify.solver.problem import Problem
+from ldecm.reference.identify.solver.specimens import Spread
+from ldecm.reference.identify.solver.stages import Parts, Stage, Stages
 from ldecm.reference.identify.solver.step_function import row_function, with_jacobian
-from ldecm.reference.identify.solver.weights import weigh
 from ldecm.reference.support.native import host_compiler
-from tests.reference.identify.synthetic import LIMITS, campaign
+from tests.reference.identify.synthetic import LIMITS, campaign, drawn_log
 
 
 @pytest.fixture(scope="module")
 def problems():
-    prepared = prepare(campaign()[:12], FitOptions(**LIMITS))
-    unknowns = gauss_newton.make_unknowns(prepared, least_gate_v=0.003, is_coarse=True)
-    noise = np.random.default_rng(0).normal(size=len(unknowns.step_scale))
-    z = unknowns.first_guess() + 1e-3 * unknowns.step_scale * noise
-
-    def problem(tools):
-        misfit = Misfit(prepared, weigh(prepared), tools.kernel, prepared.max_ohm)
-        return Problem(prepared, misfit, unknowns, tools)
-
+    """With every effect: both optional states, and two specimens."""
+    twice = [drawn_log([(200, -4), (100, 2)], 0.8, name=name) for name in "ab"]
+    prepared = prepare([*campaign()[:10], *twice], FitOptions(**LIMITS))
+    parts = Parts(0.003, core=True, hysteresis=True, spread=Spread(0.02, 0.05))
     with machinery() as tools:
         assert isinstance(tools.kernel, CompiledKernel)
-        yield z, problem(tools), problem(tools._replace(kernel=Kernel(row_function())))
+        both = [
+            Stages(prepared, t, bool)
+            for t in (tools, tools._replace(kernel=Kernel(row_function())))
+        ]
+        first = both[0].solve(Stage(True, 0, 0, 0.0), Parts(), None)
+        compiled, plain = (stages.problem(parts, True, first) for stages in both)
+        assert len(compiled.unknowns.effects) == 6
+        noise = np.random.default_rng(0).normal(size=len(plain.step_scale))
+        yield plain.unknowns.first_guess() + 1e-5 * plain.step_scale * noise, compiled, plain
 
 
 def test_the_kernels_agree(problems):
@@ -45,10 +46,15 @@ def test_the_kernels_agree(problems):
     assert np.abs((ours - plain) / scale).max() < 1e-6
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_gradient_is_the_costs_slope(problems, seed):
+@pytest.mark.parametrize(
+    "effect", [None, "starts", "core", "hysteresis", "capacity", "resistance", "rested"]
+)
+def test_the_gradient_is_the_costs_slope(problems, effect):
     z, problem, _ = problems
-    step = 1e-7 * problem.step_scale * np.random.default_rng(seed).normal(size=len(z))
+    part, step = problem.unknowns.effect_parts.get(effect, slice(None)), np.zeros(len(z))
+    step[part] = (
+        1e-7 * problem.step_scale[part] * np.random.default_rng(0).normal(size=len(z[part]))
+    )
     rise = problem.cost_and_gradient(z + step)[0] - problem.cost_and_gradient(z - step)[0]
     assert rise / 2 == pytest.approx(problem.cost_and_gradient(z)[1] @ step, rel=1e-3)
 

@@ -40,11 +40,11 @@ def test_a_known_cell_is_followed_and_its_reserve_recovered(form):
     assert found_s == pytest.approx(true_s, rel=0.05)
 
 
-def test_one_temperature_and_no_depletion_need_no_terms():
+def test_a_form_of_the_first_degree_with_no_depletion():
     logs = [slow_discharge(), *(drawn_log([(60, -2)], soc) for soc in (0.9, 0.6, 0.3))]
     form = fit(logs, FitOptions(form="rational", degree=1, depletion=False)).model.maps
     assert not form.has_depletion
-    assert form.exponents.tolist() == [[0, 0, 0], [0, 0, 1], [1, 0, 0]]
+    assert form.exponents.tolist() == [[0, 0, 0], [0, 0, 1], [0, 1, 0], [1, 0, 0]]
     assert form.at(0.6, 25.0, -76.0).r0_ohm == pytest.approx(
         TRUTH.maps.at(0.6, 25.0, -76.0).r0_ohm, rel=0.1
     )

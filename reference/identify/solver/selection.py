@@ -1,0 +1,87 @@
+"""Which optional states a cell gets, and how much its specimens differ: by logs left out."""
+
+import numpy as np
+
+from ldecm.reference.identify.solver.held_out import held_out, inverse
+from ldecm.reference.identify.solver.optional_states import RISE_K_AH_PER_W
+from ldecm.reference.identify.solver.problem import Problem
+from ldecm.reference.identify.solver.specimens import Spread
+from ldecm.reference.identify.solver.stages import Solution, Stage, Stages
+
+# A state is followed up if a glance shows that it takes the first share off the cost, and kept if
+# it takes the second off that of logs which are left out. Slow charges gain from any hysteresis.
+_HYSTERESIS_GAINS, _CORE_GAINS = (0.03, 0.2), (0.012, 0.02)
+_FAINT_RISE = 0.1
+_LEAST_SPREAD = 1e-3
+_GLANCE = Stage(is_coarse=True, rounds=1, steps=15, share=0.03)
+_TRIAL = Stage(is_coarse=True, rounds=4, steps=15, share=0.05)
+
+
+def with_hysteresis(stages: Stages, without: Solution, is_wanted: bool | None) -> Solution:
+    # Only a long charge tells the curve of charge from that of discharge.
+    if not (stages.campaign.is_recharge.any() if is_wanted is None else is_wanted):
+        return without
+    promising, paying = _HYSTERESIS_GAINS
+    trial = stages.solve(_GLANCE, without.parts._replace(hysteresis=True), without)
+    if not is_wanted and trial.minimum.cost > (1.0 - promising) * without.minimum.cost:
+        return without
+    trial = stages.solve(_TRIAL, trial.parts, trial)
+    return trial if is_wanted else _if_it_pays(stages, without, trial, paying, "hysteresis")
+
+
+def with_core(stages: Stages, without: Solution, is_wanted: bool | None) -> Solution:
+    # Without a sensor there is nothing for the core to be ahead of.
+    is_sensed = any(piece.log.temperature_c is not None for piece in stages.campaign.pieces)
+    if not (is_sensed if is_wanted is None else is_wanted):
+        return without
+    (promising, paying), parts = _CORE_GAINS, without.parts._replace(core=True)
+    gain, first = _core_score(stages.problem(parts, True, without), without)
+    if not is_wanted and gain < promising:
+        return without
+    trial = stages.solve(_TRIAL, parts, without, {"core": first})
+    return trial if is_wanted else _if_it_pays(stages, without, trial, paying, "core-temperature")
+
+
+def likeliest_spread(solution: Solution, first: Spread) -> Spread:
+    """MacKay's update: the specimens' squares, over how many of them the logs have told."""
+    problem, z = solution.problem, solution.minimum.unknowns
+    variances, sds = inverse(problem.curvature(z)).diagonal(), []
+    for name, first_sd in first._asdict().items():
+        part, prior = problem.unknowns.effect_parts[name], problem.unknowns.effects[name].prior
+        told = np.sum(prior.covariances[0].diagonal() - variances[part]) / first_sd**2
+        sds.append(max(float(np.sqrt(z[part] @ z[part] / max(told, 1.0))), _LEAST_SPREAD))
+    return Spread(*sds)
+
+
+def _core_score(problem: Problem, without: Solution) -> tuple[float, float]:
+    """The share of the cost that a rise would take off, to first order, and a start for it."""
+    unknowns = problem.unknowns
+    z = unknowns.carried_over(without.problem.unknowns, without.minimum.unknowns)
+    rise = unknowns.effect_parts["core"].start
+    z[rise] = RISE_K_AH_PER_W.unknown(_FAINT_RISE)
+    (cost, gradient), matrix = problem.cost_and_gradient(z), problem.curvature(z)
+    # The rise goes without its prior, whose variance is 1, and the lag is held.
+    gradient[rise] -= z[rise] - unknowns.first_guess()[rise]
+    matrix[rise, rise] -= 1.0 - 1e-9
+    matrix[rise + 1, rise + 1] *= 1e9
+    covariance = inverse(matrix)[rise]
+    step = max(-float(covariance @ gradient), 0.0)
+    found = _FAINT_RISE + step * RISE_K_AH_PER_W.value_and_slope(z[rise])[1]
+    return float(0.5 * step**2 / covariance[rise] / cost), float(RISE_K_AH_PER_W.unknown(found))
+
+
+def _if_it_pays(
+    stages: Stages, without: Solution, trial: Solution, paying: float, flag: str
+) -> Solution:
+    # The trial has had more rounds, and that alone must not win.
+    without = stages.solve(_TRIAL, without.parts, without)
+    before, after = (held_out(one.problem, one.minimum.unknowns) for one in (without, trial))
+    # A log that nothing else is like is far off either way, and must not decide alone.
+    gain = 1.0 - np.average(np.clip(after / before, 0.25, 2.0), weights=np.sqrt(before))
+    if not gain > paying:
+        return without
+    stages.notes.append(
+        f"the model has a state for {flag.replace('-', ' ')}, which lowers the cost of logs left "
+        f"out by {gain:.0%}; --no-{flag} leaves it off"
+    )
+    return trial
