@@ -70,9 +70,9 @@ def _summary(folder: str, result: "Verification") -> list[str]:
     where = "the host" if result.target == "host" else f"an emulated {result.target}"
     lines = [f"{folder} on {where}, built with {result.compiler}, in {result.calls:,} calls:"]
     if result.errors:
-        lines.append(f"  {'bits':15}{'bit-equal' if result.bit_equal else 'NOT bit-equal'}")
+        lines.append(f"  {'bits':20}{'bit-equal' if result.bit_equal else 'NOT bit-equal'}")
     lines += [
-        f"  {kind.quantity:15}within {result.errors[kind.key]:.2g} {kind.unit} "
+        f"  {kind.quantity:20}within {result.errors[kind.key]:.2g} {kind.unit} "
         f"of the float64 model ({kind.most:g} {kind.unit} allowed)"
         for kind in TOLERANCES.values()
         if kind.key in result.errors and kind.most

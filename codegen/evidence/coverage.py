@@ -58,6 +58,8 @@ class Player:
         source, *others = (path.name for path in (*copy.sources, write_driver(copy, copy.folder)))
         gcc = ["gcc", "-std=c99", *flags]
         run_tool([*gcc, "-c", source, "-o", f"{name}.o"], copy.folder)
+        # The driver reads the flags of results that it has filled with 0xFF.
+        gcc.append("-fno-sanitize=bool")
         run_tool([*gcc, f"{name}.o", *others, "ldecm_player.c", "-o", f"{name}.exe"], copy.folder)
 
     def play(self, calls: Words) -> tuple[Words, str]:

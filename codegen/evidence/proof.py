@@ -38,15 +38,18 @@ class Proof(NamedTuple):
 
 def prove(copy: Record, route: str = ROUTES[0], only: str = "") -> Proof:
     """Works in the folder of `copy`. `only` is a pattern for the functions to start from."""
+    if copy.block:
+        raise InputError("Eva cannot follow tables that are loaded from a block")
     functions = {name: its for each in promises(copy) for name, its in each.functions.items()}
     calls = {name: f"{name}({', '.join(map(_argument, its))})" for name, its in functions.items()}
     statements = []
     for name, call in calls.items():
-        stem = re.sub("_(start|continue)$", "", name)
         if not re.search(only, name) or name.endswith("_continue"):
             continue
-        if name != stem:
-            call = f"if ({call} == 0) {{ while (any_word) {{ {calls[f'{stem}_continue']}; }} }}"
+        if name.endswith("_start"):
+            result = _argument(functions[name][-1])
+            more = next(c for c in calls.values() if f"_continue({result}," in c)
+            call = f"if ({call} == 0) {{ while (any_word) {{ {more}; }} }}"
         statements.append(f"{call};")
     types = sorted(set(re.findall(r"the_(\w+)", " ".join(calls.values()))))
     plain = [each for each in types if each[len(copy.name) + 1 : -2] in _PLAIN]

@@ -129,7 +129,11 @@ def _steps(
     yield "The stack is bounded", "GCC's call graph for a Cortex-M4F", partial(_stacks, found, copy)
     for compiler in ("gcc", "clang"):
         work = partial(lambda name: Outcome(static.warnings(copy, name)), compiler)
-        yield "It builds with no warning", " ".join([compiler, *static.WARNINGS]), work
+        yield (
+            "It builds with no warning",
+            " ".join([compiler, *static.WARNINGS]).replace("-", "\N{NON-BREAKING HYPHEN}"),
+            work,
+        )
     yield (
         "It keeps to MISRA C:2012, but for the stated deviations",
         "cppcheck's addon, which covers part of the rules",
@@ -206,9 +210,10 @@ def _stacks(found: Review, copy: Record) -> Outcome:
 
 def _misra(copy: Record) -> Outcome:
     faults, remarks = [], []
+    allowed = static.DEVIATIONS | (static.BLOCK_DEVIATIONS if copy.block else {})
     for rule, places in static.misra_findings(copy).items():
-        if rule in static.DEVIATIONS:
-            remarks.append(f"{rule}, {len(places)} times: {static.DEVIATIONS[rule]}")
+        if rule in allowed:
+            remarks.append(f"{rule}, {len(places)} times: {allowed[rule]}")
         else:
             faults.append(f"{rule} at {', '.join(places)}")
     return Outcome(faults, remarks)

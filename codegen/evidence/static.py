@@ -19,7 +19,11 @@ DEVIATIONS = {
     "shiftNegativeLHS": "the same shifts",
     "12.1": "reported of conditional expressions though each operand is in parentheses",
     "19.2": "a union is the way to a float's bits that needs no memcpy",
+    "ctuuninitvar": "it takes the address of a member that is not yet set for a read of it",
 }
+BLOCK_DEVIATIONS = dict.fromkeys(
+    ("11.3", "11.5", "11.6"), "a block of tables is read in place, once its alignment is checked"
+)
 
 _WRITABLE = 1
 
@@ -37,11 +41,12 @@ def warnings(copy: Record, compiler: str) -> list[str]:
 def dependencies(copy: Record) -> list[str]:
     """What the objects for a Cortex-M4F hold that is writable, and what they need from outside."""
     found, compiler = [], cross_compiler(find_core("m4f"))
+    own_bytes = 4 if copy.block else 0  # The pointer to the block.
     for source in (*_sources(copy), copy.sources[1].name):
-        compiler.run(["-std=c99", "-O1", "-c", copy.folder / source, "-o", copy.folder / "m4f.o"])
+        compiler.run(["-std=c99", "-O2", "-c", copy.folder / source, "-o", copy.folder / "m4f.o"])
         elf = read_elf((copy.folder / "m4f.o").read_bytes())
         for section in elf.iter_sections():
-            if section["sh_flags"] & _WRITABLE and section["sh_size"]:
+            if section["sh_flags"] & _WRITABLE and section["sh_size"] > own_bytes:
                 found.append(f"{source} has {section['sh_size']} bytes in {section.name}")
         for symbol in elf.get_section_by_name(".symtab").iter_symbols():
             is_allowed = re.match(rf"$|{copy.name}_|__aeabi_(?!d|mem|.*2d)", symbol.name)

@@ -1,7 +1,6 @@
 """The trials again, with their numbers changed at random: calls that nobody thought of.
 
-No model knows their answers. They must be free of undefined behaviour and give the same bits in
-every build.
+No model knows their answers. They must be free of undefined behaviour.
 """
 
 import numpy as np
@@ -9,19 +8,21 @@ import numpy as np
 from ldecm.codegen.targets.calls import CALL_WORDS, Words, encode
 from ldecm.codegen.verification.verifier import Script
 
-_ROUNDS = 60
+# About as many calls in all, whatever the module's step.
+_CALLS = 300_000
 _EXTREMES = np.array([np.nan, np.inf, -np.inf, 0.0, 1e-30, 1e6, -1e6, 1e30, -1e30], np.float32)
 
 
 def variations(script: Script) -> Words:
     random, varied = np.random.default_rng(0), []
+    rounds = max(_CALLS // len(script.calls), 1)
     for trial in script.trials:
         words = encode(script.record, trial.calls)
         is_float = np.zeros(words.shape, bool)
         for row, call in zip(is_float, trial.calls, strict=True):
             row[1 : 1 + len(call.arguments)] = [not isinstance(a, int) for a in call.arguments]
         if is_float.any():
-            varied += [_vary(words.copy(), is_float, random) for _ in range(_ROUNDS)]
+            varied += [_vary(words.copy(), is_float, random) for _ in range(rounds)]
     return np.vstack(varied)
 
 
