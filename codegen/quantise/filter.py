@@ -17,7 +17,7 @@ _OF_DEPLETION = ("KALMAN_LEAST_OHM", "KALMAN_R_LD_VARIANCE", "KALMAN_R_LD_MEMORY
 class Filter(NamedTuple):
     # The fields of `State` that the voltage corrects, and the steps between its corrections.
     states: tuple[str, ...]
-    period: int
+    periods: tuple[int, int]
     saved_states: tuple[str, ...] = tuple(STATES)
 
     @classmethod

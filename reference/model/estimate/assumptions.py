@@ -39,7 +39,7 @@ class Assumptions(NamedTuple):
     r_ld_memory_s: Annotated[float, "s: how long that error persists"] = 20.0
     least_reach: Annotated[float, "SOC: the shortest chord of the open-circuit curve"] = 0.03
     least_variance: Annotated[float, "SOC^2: of a start, and where settling ends"] = 1e-6
-    settling_s: Annotated[float, "s: after a start, SOC's variance falls no faster"] = 0.7
+    settling_s: Annotated[float, "s: after a start, SOC's variance falls no faster"] = 1.0
     news_s: Annotated[float, "s: meanwhile, voltages this far apart are independent"] = 2.0
     start_share: Annotated[float, "of the drop's square: and tables read at a wrong SOC add"] = (
         0.05**2

@@ -13,9 +13,10 @@ POOLED_GATES_V = (0.05, 1.0)
 _MOST_PERIOD_STEPS = 100
 
 
-def period_steps(dt_s: float) -> int:
-    """The steps from one correction to the next: about a second's."""
-    return min(max(round(1.0 / dt_s), 1), _MOST_PERIOD_STEPS)
+def period_steps(dt_s: float) -> tuple[int, int]:
+    """The steps from one correction to the next: about a second's, and fewer while it settles."""
+    steps = min(max(round(1.0 / dt_s), 1), _MOST_PERIOD_STEPS)
+    return steps, steps // 2 if steps >= 4 else steps
 
 
 class Estimator:
@@ -23,7 +24,8 @@ class Estimator:
 
     def __init__(self, model: CellModel, soc: float, soc_sd: float, dt_s: float) -> None:
         self._model, self.state, self.kalman = model, State(soc), Kalman(model, soc_sd)
-        self._dt_s, self._period, self._steps = dt_s, period_steps(dt_s), 0
+        self._dt_s, self._periods = dt_s, period_steps(dt_s)
+        self._period, self._phase = self._periods[0], 0
         self._pool_v: list[float] = []
         # The voltage that the last step expected, before it saw the measured one.
         self.expected_v = math.nan
@@ -31,14 +33,15 @@ class Estimator:
     def step(self, current_a: float, voltage_v: float, temperature_c: float) -> Verdict:
         """Corrects the state by a voltage measured with this current, then advances it."""
         now = stepper.at_current(self._model, self.state, temperature_c, current_a)
-        if not self._steps:
+        if math.isnan(self.expected_v):
             p = now.parameters
             self.kalman.doubt_history(current_a * p.r1_ohm, current_a * p.r2_ohm)
-        self.expected_v, phase = now.voltage_v, self._steps % self._period
-        verdict = self._measure(now, voltage_v, is_due=phase == 0)
-        if phase == 1 % self._period:
+        self.expected_v = now.voltage_v
+        verdict = self._measure(now, voltage_v, is_due=self._phase == 0)
+        if self._phase == 1 % self._period:
+            self._period = self._periods[self.kalman.is_settling]
             self.kalman.predict(now, self._period * self._dt_s)
-        self._steps += 1
+        self._phase = (self._phase + 1) % self._period
         parts = int(step_parts(self._dt_s))
         for part in range(parts):
             if part:
@@ -51,7 +54,7 @@ class Estimator:
         least_v, most_v = POOLED_GATES_V
         innovation_v, is_read = voltage_v - now.voltage_v, math.isfinite(voltage_v)
         is_near = abs(innovation_v) <= min(max(abs(self.kalman.drop_v(now)) / 2.0, least_v), most_v)
-        if is_near and len(self._pool_v) < self._period:
+        if is_near and len(self._pool_v) < self._periods[0]:
             self._pool_v.append(innovation_v)
         used_v = [innovation_v] if is_read and not is_near else self._pool_v if is_due else []
         verdict = Verdict.USED

@@ -71,7 +71,7 @@ def _reasons(tracker: Tracker, is_outside: bool) -> tuple[Reason, ...]:
     kalman, limits, is_outlier = tracker.kalman, tracker.limits, tracker.verdict is not Verdict.USED
     holds = (
         not tracker.has_state,
-        kalman.soc_sd > limits.most_soc_sd,
+        kalman.covariance[0, 0] > limits.most_soc_sd**2,
         not (tracker.load.has_current or tracker.load.has_voltage),
         kalman.doubt_s < 0.0 or (is_outlier and kalman.doubt_s > limits.mismatch_s),
         is_outside,

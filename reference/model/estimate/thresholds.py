@@ -17,6 +17,7 @@ class Thresholds(NamedTuple):
     most_a: Annotated[float, "A: nor a greater current"]
     jump_v: Annotated[float, "V: a change that one sensor shows and the other should"]
     stand_in_c: Annotated[float, "degC: assumed until a temperature is read"]
+    specimen_sd: Annotated[float, "share: how the capacities of such cells differ"]
     jump_share: Annotated[float, "of the drop: what a load adds to that change"] = 0.1
     least_echo: Annotated[float, "of the change that a new current should make"] = 0.25
     agreement_share: Annotated[float, "of the drop: within it a current is believed again"] = 0.4
@@ -62,5 +63,6 @@ class Thresholds(NamedTuple):
             most_v=float(model.ocv.voltage_v.max()) + 1.0,
             most_a=max(_LEAST_MOST_C_RATE * model.capacity_ah, *(2.0 * abs(a) for a in currents_a)),
             jump_v=0.01 + 3.0 * math.sqrt(Assumptions.of(model).error_floor_v2),
+            specimen_sd=model.bound.specimen_capacity_sd if model.bound else 0.0,
             stand_in_c=min(max(25.0, temperatures_c[0]), temperatures_c[1]),
         )

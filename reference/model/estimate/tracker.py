@@ -30,7 +30,8 @@ class Tracker:
 
     def _forget_state(self) -> None:
         self.kalman = Kalman(self.model, self.limits.unknown_soc_sd)
-        self.kalman.model = self.aged
+        # The first voltage is inverted, so there is less to settle than after a guess.
+        self.kalman.model, self.kalman.least_variance = self.aged, self.limits.most_soc_sd**2
         self.has_state, self.verdict, self._is_waking = False, Verdict.USED, True
         # The mean of the last few innovations, and what voltages have lately added to the count.
         self.misfit_v = self.raised_soc = 0.0
@@ -171,14 +172,15 @@ class Tracker:
         dt_s, memory_s = self._window_s, self.limits.raised_memory_s
         if self.temperatures.is_modelled:
             self.temperatures.follow_model(dt_s)
+        # An error in the capacity adds up with the charge counted, until voltages take it out.
+        capacity_sd = max(self.health.doubt()[0], self.limits.specimen_sd)
+        bias = self.kalman.soc_bias + capacity_sd * abs(self._window_a_s) * self._soc_per_a_s
+        self.kalman.soc_bias = min(bias, self.limits.unknown_soc_sd)
         self.kalman.predict(tried.now, dt_s)
         self.raised_soc *= memory_s / (memory_s + dt_s)
         if not self.load.has_current:
             self._doubt_count(tried, dt_s)
-        elif not self.load.has_voltage or self.load.is_stale:
-            counted = abs(self._window_a_s) * self._soc_per_a_s
-            self.kalman.soc_bias = min(self.kalman.soc_bias + self.health.doubt()[0] * counted, 1.0)
-        else:
+        elif self.load.has_voltage and not self.load.is_stale:
             self._use_voltage(tried, dt_s)
 
     def _doubt_count(self, tried: Attempt, dt_s: float) -> None:
