@@ -24,8 +24,10 @@ Axes = tuple[Axis, Axis, Axis]
 _MOST_OCV_V = 31.0
 # Half a count of 16 bits may cost this much before a parameter gets its low word.
 _BEARABLE_V = 1e-4
+_BEARABLE_BEND_V = 3e-5
 _BEARABLE_SHARE = 1e-3
 _LONG_HOVER_S = 200.0
+_SOME_AGEING = 1.5
 # A table that would outgrow this bears more rather than grow.
 _AMPLE_BYTES = 12_000
 _TIGHT_STRAIN = 4.0
@@ -89,6 +91,8 @@ class FixedOpenCircuit(NamedTuple):
     soc: Axis
     # The maps' own axis where that loses nothing, so that one search serves both.
     temperature: Axis
+    # Whether the offsets are held at every other knot of SOC.
+    is_halved: bool
     section: Section
 
 
@@ -120,6 +124,7 @@ def fix_tables(model: CellModel, tables: Tables, fields: list[Field], units: Uni
         for f in fields
     }
     current_a = max(float(np.abs(tables.current_a).max()), 2.0 * model.capacity_ah)
+    least = least._replace(theta_eta_ohm_per_v_s=_least_seed(model, tables))
     strains = _rounding_strains(least, most, current_a)
     refined: list[str] = []
     for strain, name in sorted(((getattr(strains, f.key), f.name) for f in fields), reverse=True):
@@ -150,13 +155,19 @@ def fix_open_circuit(ocv: OpenCircuit, shared: Axis | None, units: Units) -> Fix
         temperature, tables = shared, soc.tables
     rows = [np.interp(temperature.knots, ocv.temperature_c, row) for row in ocv.voltage_v]
     counts = np.array(rows) * 2.0**units.ocv_bits
-    curve = np.rint((counts.min(axis=1) + counts.max(axis=1)) / 2.0).astype(np.int64)
+    curve = np.rint(counts.mean(axis=1)).astype(np.int64)
     meaning = "The open-circuit voltage in Q24."
     tables += [
         Table("ocv_table", "int32_t", meaning, in_rows(curve.tolist(), 8), (f"{soc.count} + 1u",))
     ]
     # An offset, blended with shares that add up to 32767, is shifted down to join the curve.
     offsets = (counts - curve[:, None]) / 32767.0
+    # A fit bends them at few of the curve's knots, so every other one often says it all.
+    is_halved = soc.is_unit and len(offsets) % 2 == 1 and not temperature.is_point
+    if is_halved:
+        bends = np.abs(np.diff(offsets, 2, axis=0)[::2]).max() / 2.0
+        is_halved = bends * 32767.0 * units.scales["ocv"].worth < _BEARABLE_BEND_V
+    offsets = offsets[:: 1 + is_halved]
     shift = int(np.clip(np.log2(32767.0 / max(np.abs(offsets).max(), 1e-9)), 0, 15))
     # Of a float and of an offset. A rest voltage is read as so much lower, to err low if flat.
     constants: Constants = {"OCV_ROUNDING": (4 + (2**14 >> shift), units.scales["ocv"])}
@@ -168,7 +179,16 @@ def fix_open_circuit(ocv: OpenCircuit, shared: Axis | None, units: Units) -> Fix
         tables += [
             Table("ocv_offsets", "int16_t", "From that, by SOC and temperature.", entries, needs)
         ]
-    return FixedOpenCircuit(soc, temperature, Section(constants, tables))
+    return FixedOpenCircuit(soc, temperature, bool(is_halved), Section(constants, tables))
+
+
+def _least_seed(model: CellModel, tables: Tables) -> float:
+    """Of theta_eta where R_LD can grow, with some ageing. Elsewhere its errors fade."""
+    p, depletion = tables.named, model.depletion
+    eta_v = _SOME_AGEING * np.abs(tables.current_a) * (p.r1_ohm + p.r2_ohm)
+    sigma = 0.5 + 0.5 * np.tanh((eta_v - p.eta_th_v) / depletion.gate_width_v)
+    grows = _SOME_AGEING * sigma * p.theta_r_per_s > (1.0 - sigma) / depletion.relaxation_s
+    return float(p.theta_eta_ohm_per_v_s[grows].min(initial=p.theta_eta_ohm_per_v_s.max()))
 
 
 def _rounding_strains(least: Parameters, most: Parameters, current_a: float) -> Parameters:

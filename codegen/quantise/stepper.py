@@ -19,6 +19,7 @@ from ldecm.codegen.quantise.units import (
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import Parameters
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
+from ldecm.reference.model.maps import Tables
 
 SOLVER_ROUNDS = 24
 # A cell fresh off the charger rests a little above the curve; further out, it is a mistake.
@@ -105,7 +106,10 @@ def _depletion(model: CellModel, most: Parameters, units: Units, part_s: float) 
         ),
         "ETA_TH_SCALE": (threshold, f"{most.eta_th_v:.6g} V at full scale"),
         "RELAXATION": (round(fading * 2.0**29), Scale(2.0**-29, "= dt / tau_LD")),
-        "GROWTH_TERMS": (Unsigned(_growth_terms(2.0 * growth, fading)), "of the series"),
+        "GROWTH_TERMS": (
+            Unsigned(_growth_terms(_usual_growth_per_s(model, most) * part_s, fading)),
+            "of the series",
+        ),
         "FORCING_MAX": (reach - 1, units.scales["v"]),
         "FORCING_LIFT": (2**31 // reach, "takes that to Q31"),
         "R_LD_MAX": (round(model.depletion.max_ohm / units.resistance_ohm), units.scales["ohm"]),
@@ -139,6 +143,19 @@ def _gate(width_v: float, units: Units) -> Section:
         constants,
         [Table("gate_parabolas", "int32_t", meaning, parabolas, ("3u * CELL_GATE_PIECES",))],
     )
+
+
+def _usual_growth_per_s(model: CellModel, most: Parameters) -> float:
+    """The greatest theta_R of a cell with some ageing, at temperatures that the logs had."""
+    fastest_per_s = most.theta_r_per_s
+    if isinstance(tables := model.maps, Tables):
+        knots_c, least_c = (
+            tables.temperature_c,
+            model.coverage.ranges[1, 0] + model.coverage.slack[1],
+        )
+        coldest_c = knots_c[knots_c <= least_c].max(initial=knots_c[0])
+        fastest_per_s = tables.named.theta_r_per_s[:, knots_c >= coldest_c].max()
+    return float(1.5 * max(model.ageing.resistance_factor, 1.0) * fastest_per_s)
 
 
 def _growth_terms(growth: float, fading: float) -> int:

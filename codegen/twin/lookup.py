@@ -31,16 +31,19 @@ Ohmic = tuple[F, F, F, F]
 
 def open_circuit(b: Blueprint, soc: int, temperature: int) -> int:
     k, (s, s_weight) = b.k, position_on(b.ocv.soc, soc)
-    ends = k.ocv_table[s : s + 2]
-    if not b.ocv.temperature.is_point:
-        t, t_weight = position_on(b.ocv.temperature, temperature)
-        lower, upper = split(ALL_SHARES, t_weight)
-        for n in (0, 1):
-            first = (s + n) * k.OCV_STRIDE + t
-            ends[n] += (
-                k.ocv_offsets[first] * lower + k.ocv_offsets[first + 1] * upper >> k.OCV_SHIFT
-            )
-    return between(ends[0], ends[1], s_weight)
+    low, high = k.ocv_table[s : s + 2]
+    if b.ocv.temperature.is_point:
+        return between(low, high, s_weight)
+    t, t_weight = position_on(b.ocv.temperature, temperature)
+    row, weight = divmod((s << 16) + s_weight >> b.ocv.is_halved, 65536)
+    lower, upper = split(ALL_SHARES, t_weight)
+    below, above = (
+        k.ocv_offsets[first] * lower + k.ocv_offsets[first + 1] * upper >> k.OCV_SHIFT
+        for first in (row * k.OCV_STRIDE + t, (row + 1) * k.OCV_STRIDE + t)
+    )
+    if b.ocv.is_halved:
+        return between(low, high, s_weight) + between(below, above, weight)
+    return between(low + below, high + above, s_weight)
 
 
 def corners(axes: Sequence[Axis], strides: tuple[int, int], soc: int, temperature: int) -> Corners:

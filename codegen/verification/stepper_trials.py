@@ -186,6 +186,15 @@ def _extremes(b: Blueprint, loads: Loads) -> Trial:
     for (current_a, cell_c), nudge in product(points, (0.999, 1.0, 1.001)):
         step = Call("step", (nudge * current_a, nudge * cell_c))
         calls += [Call("init_soc", (0.5, mild_c)), step, Call("read")]
+    # Corners of the data's ranges, which may lie past a pair's bound. The load builds up eta.
+    for soc, cell_c, current_a in product(
+        (0.02, 0.5, 0.98), *b.model.coverage.ranges[1:3].tolist()
+    ):
+        calls += [Call("init_soc", (soc, cell_c))]
+        calls += [Call("step", (current_a, cell_c)), Call("read")] * 4 + [
+            Call("step", (0.0, cell_c)),
+            Call("read"),
+        ]
     steps = min(math.ceil(60.0 / b.dt_s), 150)
     calls += [Call("set_ageing", (b.units.most_resistance_factor, -1.0, 0.1))]
     for current_a in (-3e38, 0.0, 3e38):
