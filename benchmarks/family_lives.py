@@ -16,7 +16,7 @@ from ldecm.reference.lab.life import cycle_life
 
 FLIGHTS = 28
 # For each cell of a half. The first is a power cell of the kind that flies.
-LIVES = (10, 4, 4, 4, 4, 0)
+LIVES = (10, 4, 2, 0, 0, 0)
 
 
 def drawn_wear(draw: np.random.Generator) -> Wear:

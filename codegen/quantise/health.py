@@ -47,8 +47,11 @@ def _of_this_cell(model: CellModel, new: CellModel) -> Constants:
 
 def _of_ageing(model: CellModel) -> Constants:
     trend = health_of(model).trend
-    stretch_slopes, r1_slopes = trend.slopes.tolist()
+    (*stretch_slopes, stretch_onset), (*r1_slopes, r1_onset) = trend.slopes.tolist()
     plain = {
+        "ONSET_SEVERITY": health.ONSET_SEVERITY,
+        "HIDDEN_STRETCH_ONSET": stretch_onset,
+        "HIDDEN_R1_ONSET": r1_onset,
         "SPREAD": trend.spread,
         "CREDIBLE_YOUTH": health.CREDIBLE_YOUTH**2,
         "STRETCH_DOUBT": health.DOUBT_SHARES[0],

@@ -14,6 +14,8 @@ LEAST_VISIBLE = np.array([-0.2, -0.2, -0.6, -0.6, -0.6])
 MOST_VISIBLE = np.array([1.5, 1.5, 3.0, 3.0, 3.0])
 # What each costs a typical hover, as the stretch of capacity that would cost the same.
 SEVERITY = np.array([1.0, 0.0, 0.17, 0.3, 0.13])
+# The onset of ageing is half over at this severity.
+ONSET_SEVERITY = 0.02
 # What only a flight to the limit shows: more stretch at the empty end, and an earlier collapse,
 # which acts as more growth of R1. A doubt of severity 1 is shared between them like this.
 HIDDEN = ("capacity_stretch", "r1_growth")
@@ -30,7 +32,7 @@ KNEE_SOC = 0.3
 class Trend(NamedTuple):
     """How the hidden parts of ageing follow the visible ones."""
 
-    # By `HIDDEN` and `VISIBLE`.
+    # By `HIDDEN` and `Health.signs`.
     slopes: Array
     # The sd that is left, as a share of the severity of the visible ageing.
     spread: float
@@ -40,7 +42,7 @@ class Trend(NamedTuple):
 
 # From simulated lives: python -m benchmarks.default_trend
 DEFAULT_TREND = Trend(
-    np.array([[-0.376, 0.214, 0.038, 0.089, 0.029], [-0.13, -0.12, 0.014, 0.553, -0.309]]), 0.12
+    np.array([[-0.376, 0.214, 0.038, 0.089, 0.029, 0.0], [-0.13, -0.12, 0.014, 0.553, -0.309, 0.0]]), 0.12
 )
 
 
@@ -69,6 +71,12 @@ class Health(NamedTuple):
         return float(SEVERITY @ np.maximum(self.visible, 0.0))
 
     @property
+    def signs(self) -> Array:
+        """The visible parts, and the onset of ageing: 0 in a new cell, and soon near 1."""
+        severity = self.severity
+        return np.append(self.visible, severity / (severity + ONSET_SEVERITY))
+
+    @property
     def doubt(self) -> float:
         """The sd of the severity, with the hidden parts."""
         return math.hypot(self.visible_sd, self.trend.spread * self.severity)
@@ -76,7 +84,7 @@ class Health(NamedTuple):
     def factors(self, sds: float = 0.0) -> Factors:
         """Against the new cell; `sds` standard deviations older than the best estimate."""
         stretch, positive, r0, r1, r2 = self.visible.tolist()
-        more_stretch, more_r1 = (self.trend.slopes @ self.visible).tolist()
+        more_stretch, more_r1 = (self.trend.slopes @ self.signs).tolist()
         stretch, r1 = stretch + more_stretch, r1 + more_r1
         younger = max(-float(SEVERITY @ (stretch, positive, r0, r1, r2)), 0.0)
         disbelief = 1.0 if sds > 0.0 else 1.0 / (1.0 + (younger / CREDIBLE_YOUTH) ** 2)

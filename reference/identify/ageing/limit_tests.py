@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldecm.reference.identify.ageing.service import cell_temperatures_c, play_log
+from ldecm.reference.identify.ageing.service import cell_temperatures_c, play_log, started_learner
 from ldecm.reference.logs import Flight, Log
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import State
@@ -42,13 +42,13 @@ def from_flights(new: CellModel, flights: Sequence[Flight]) -> list[LimitTest]:
             error_s = partial(_flight_error_s, replace(flight, log=None))
             tests.append(LimitTest(learner.health, error_s, flight.capacity_ah))
         if flight.log is not None:
-            play_log(learner, flight.log, new, _service_rows(new, flight.log))
+            play_log(learner, flight.log, new, _service_rows(new, flight.log), unlogged=0.0)
     return tests
 
 
 def from_logs(new: CellModel, logs: Sequence[Log]) -> list[LimitTest]:
     """A log that meets the limit is held against the health after its own first part."""
-    learner, tests = HealthLearner(new), []
+    learner, tests = started_learner(new, logs[0], _service_rows(new, logs[0])), []
     for log in logs:
         play_log(learner, log, new, _service_rows(new, log))
         if error_s := limit_error(new, log):

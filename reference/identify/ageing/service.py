@@ -16,6 +16,8 @@ from ldecm.reference.model.health import Health
 
 # Logs carry no dates, so a night is taken to lie between two.
 BETWEEN_LOGS_S = 36_000.0
+# Nor is every cycle logged: so many are allowed for between two logs.
+UNLOGGED_CYCLES = 2.0
 # The first log may be from any time of life: the doubt is that of so many unseen cycles.
 _UNSEEN_CYCLES = 25.0
 _LONGEST_ROW_S = 600.0
@@ -40,18 +42,28 @@ class Cycle(NamedTuple):
 
 def follow_service(model: CellModel, logs: Sequence[Log]) -> list[Cycle]:
     """The health after each cycle of these logs, which are given oldest first."""
-    # The learner is linearised about its estimate, so it first finds roughly where that is.
-    learner = HealthLearner(model, _UNSEEN_CYCLES)
-    _play(learner, logs[0], slice(*_cycle_edges(logs[0], model)[:2]), model)
-    learner.widen(_UNSEEN_CYCLES)
+    learner = started_learner(model, logs[0])
     return [cycle for log in logs for cycle in play_log(learner, log, model)]
 
 
+def started_learner(model: CellModel, first: Log, rows: int | None = None) -> HealthLearner:
+    """The learner is linearised about its estimate, so it first finds roughly where that is."""
+    learner = HealthLearner(model, _UNSEEN_CYCLES)
+    _play(learner, first, slice(0, rows or _cycle_edges(first, model)[1]), model)
+    learner.widen(_UNSEEN_CYCLES)
+    return learner
+
+
 def play_log(
-    learner: HealthLearner, log: Log, model: CellModel, rows: int | None = None
+    learner: HealthLearner,
+    log: Log,
+    model: CellModel,
+    rows: int | None = None,
+    unlogged: float = UNLOGGED_CYCLES,
 ) -> list[Cycle]:
     """Wakes the learner, and shows it the log, or its first `rows`."""
     learner.wake(BETWEEN_LOGS_S)
+    learner.widen(unlogged)
     end = len(log.time_s) if rows is None else rows
     edges = [edge for edge in _cycle_edges(log, model) if edge < end]
     return [_play(learner, log, slice(*pair), model) for pair in pairwise([*edges, end])]

@@ -14,12 +14,13 @@ from ldecm.reference.identify.ageing.limit_tests import LimitTest
 from ldecm.reference.model.aged_cell import with_health
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.health import HIDDEN, VISIBLE, Health, Trend
+from ldecm.reference.model.health import HIDDEN, LEAST_VISIBLE, MOST_VISIBLE, Health, Trend
 from ldecm.reference.support.workers import map_on_cores
 
-# What each visible and hidden part comes to in a typical life.
-_VISIBLE_SIZES, _HIDDEN_SIZES = np.array([0.1, 0.1, 0.5, 0.2, 0.3]), np.array([0.1, 0.2])
-_PRIOR_SDS = 0.3 * np.outer(_HIDDEN_SIZES, 1.0 / _VISIBLE_SIZES).ravel()
+# What each sign and hidden part comes to in a typical life.
+_SIGN_SIZES, _HIDDEN_SIZES = np.array([0.1, 0.1, 0.5, 0.2, 0.3, 1.0]), np.array([0.1, 0.2])
+_PRIOR_SDS = 0.3 * np.outer(_HIDDEN_SIZES, 1.0 / _SIGN_SIZES)
+_ROUNDS = 2
 _NUDGES = 0.15 * _HIDDEN_SIZES
 # The error of a new cell's test, and of a measured capacity, as stretches.
 _TEST_SD, _CAPACITY_SD = 0.012, 0.015
@@ -43,26 +44,27 @@ class LearntTrend(NamedTuple):
     errors_after_s: Array
 
 
-def learn_trend(lives: Sequence[Life], prior: Trend, rounds: int = 2) -> LearntTrend:
+def learn_trend(lives: Sequence[Life], prior: Trend, with_onset: bool = True) -> LearntTrend:
     """Gauss-Newton from the prior's slopes, with Huber's weights against a stray test."""
     tests = [(life.new, test) for life in lives for test in life.tests]
     shares = [min(_TESTS_IN_A_LIFE / len(life.tests), 1.0) for life in lives for _ in life.tests]
-    visible = np.array([test.health.visible for _, test in tests])
+    signs = np.array([test.health.signs for _, test in tests])
     severity, known_sd = np.array([(t.health.severity, t.health.visible_sd) for _, t in tests]).T
     stretches = np.array([new.aged_capacity_ah / (t.capacity_ah or np.nan) - 1 for new, t in tests])
     measured = np.isfinite(stretches)
-    by_stretch = np.hstack([visible, np.zeros_like(visible)])[measured]
-    weights = np.sqrt(shares)
+    by_stretch = np.hstack([signs, np.zeros_like(signs)])[measured]
+    weights, prior_sds = np.sqrt(shares), _PRIOR_SDS.copy()
+    prior_sds[:, -1] *= 1.0 if with_onset else 1e-6
 
     slopes, errors_before_s = prior.slopes.ravel(), None
-    for _ in range(rounds):
+    for _ in range(_ROUNDS):
         trend = prior._replace(slopes=slopes.reshape(prior.slopes.shape))
         found = np.array(list(map_on_cores(partial(_linearised, trend), tests)))
         errors_s, rates_s = found[:, 0], found[:, 1:]
         errors_before_s = errors_s if errors_before_s is None else errors_before_s
         # A limit of temperature hardly moves with capacity, and should not count for much.
         scale_s = np.maximum(-rates_s[:, 0], max(0.5 * np.median(-rates_s[:, 0]), 1.0))
-        jacobian_s = (rates_s[:, :, None] * visible[:, None, :]).reshape(len(tests), -1)
+        jacobian_s = (rates_s[:, :, None] * signs[:, None, :]).reshape(len(tests), -1)
         sd_s, at, before_s = scale_s * np.hypot(_TEST_SD, 0.1 * severity), slopes, errors_s
         for _ in range(3):
             scaled = weights / (sd_s * np.sqrt(np.maximum(np.abs(errors_s) / (2.0 * sd_s), 1.0)))
@@ -70,10 +72,10 @@ def learn_trend(lives: Sequence[Life], prior: Trend, rounds: int = 2) -> LearntT
             rows = [jacobian_s * scaled[:, None], by_stretch * per_capacity[:, None]]
             wanted = [
                 scaled * (jacobian_s @ at - before_s),
-                per_capacity * (stretches - visible[:, 0])[measured],
-                prior.slopes.ravel() / _PRIOR_SDS,
+                per_capacity * (stretches - signs[:, 0])[measured],
+                (prior.slopes / prior_sds).ravel(),
             ]
-            matrix = np.vstack([*rows, np.diag(1.0 / _PRIOR_SDS)])
+            matrix = np.vstack([*rows, np.diag(1.0 / prior_sds.ravel())])
             slopes = np.linalg.lstsq(matrix, np.concatenate(wanted), rcond=None)[0]
             errors_s = before_s + jacobian_s @ (slopes - at)
     assert errors_before_s is not None, "there is at least one round"
@@ -89,30 +91,24 @@ def learn_trend(lives: Sequence[Life], prior: Trend, rounds: int = 2) -> LearntT
 
 def anchored(new: CellModel, health: Health, error_s: Callable[[CellModel], float]) -> Health:
     """With the capacity at which a test to the limit comes out as it did."""
-    for _ in range(3):
+    for _ in range(4):
         now_s, rate_s, _ = _linearised(health.trend, (new, LimitTest(health, error_s)))
         move = np.clip(now_s / max(-rate_s, 1.0), -_HIDDEN_SIZES[0], _HIDDEN_SIZES[0])
-        health = _nudged(health, 0, float(move))
+        visible = health.visible.copy()
+        visible[0] += move / max(1.0 + health.trend.slopes[0, 0], 0.5)
+        health = health._replace(visible=visible.clip(LEAST_VISIBLE, MOST_VISIBLE))
     return health
 
 
 def _linearised(trend: Trend, case: tuple[CellModel, LimitTest]) -> list[float]:
     """A test's error, and its rate with each hidden part."""
     new, test = case
-    health = test.health._replace(trend=trend)
-    error_s = test.error_s(with_health(new, health))
-    nudged = (_nudged(health, part, size) for part, size in enumerate(_NUDGES))
-    moved_s = np.array([test.error_s(with_health(new, other)) for other in nudged])
-    return [error_s, *((moved_s - error_s) / _NUDGES).tolist()]
-
-
-def _nudged(health: Health, part: int, size: float) -> Health:
-    """With this much more of one hidden part, and the other as it was."""
-    places = [VISIBLE.index(name) for name in HIDDEN]
-    gains = np.eye(len(HIDDEN)) + health.trend.slopes[:, places]
-    visible = health.visible.copy()
-    visible[places] += np.linalg.lstsq(gains, size * np.eye(len(HIDDEN))[part], rcond=None)[0]
-    return health._replace(visible=visible)
+    signs, errors_s = test.health.signs, []
+    for nudge in (np.zeros(len(HIDDEN)), *np.diag(_NUDGES)):
+        slopes = trend.slopes + np.outer(nudge, signs) / max(signs @ signs, 1e-12)
+        aged = with_health(new, test.health._replace(trend=trend._replace(slopes=slopes)))
+        errors_s.append(test.error_s(aged))
+    return [errors_s[0], *((np.array(errors_s[1:]) - errors_s[0]) / _NUDGES).tolist()]
 
 
 def _spread(errors: Array, severity: Array, known_sd: Array) -> float:

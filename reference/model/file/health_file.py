@@ -9,7 +9,7 @@ def health_from_json(fields: Fields) -> Health:
     trend = fields.section("trend")
     return Health(
         Trend(
-            trend.array("slopes", (len(HIDDEN), len(VISIBLE)), -20.0, 20.0),
+            trend.array("slopes", (len(HIDDEN), len(VISIBLE) + 1), -20.0, 20.0),
             trend.number("spread", 0.0, 10.0),
             int(trend.number("lives", 0)),
         ),
