@@ -42,7 +42,10 @@ class Trend(NamedTuple):
 
 # From simulated lives: python -m benchmarks.default_trend
 DEFAULT_TREND = Trend(
-    np.array([[-0.376, 0.214, 0.038, 0.089, 0.029, 0.0], [-0.13, -0.12, 0.014, 0.553, -0.309, 0.0]]), 0.12
+    np.array(
+        [[-0.376, 0.214, 0.038, 0.089, 0.029, 0.0], [-0.13, -0.12, 0.014, 0.553, -0.309, 0.0]]
+    ),
+    0.12,
 )
 
 
