@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ldecm.reference.model.cell import CellModel
     from ldecm.reference.model.equations import Ageing
     from ldecm.reference.model.estimate.monitor import Monitor
+    from ldecm.reference.model.estimate.monitored_pack import MonitoredPack
     from ldecm.reference.model.file.model_file import load_model, save_model
 else:
     __getattr__ = lazy_names(
@@ -38,6 +39,7 @@ else:
             "model.cell": ("CellModel",),
             "model.equations": ("Ageing",),
             "model.estimate.monitor": ("Monitor",),
+            "model.estimate.monitored_pack": ("MonitoredPack",),
             "model.file.model_file": ("load_model", "save_model"),
             "api.packs": ("Pack",),
             "api.playback": ("simulate",),
@@ -55,6 +57,7 @@ __all__ = [
     "InputError",
     "Log",
     "Monitor",
+    "MonitoredPack",
     "Pack",
     "ReadOptions",
     "estimate",

@@ -18,6 +18,7 @@ _COSTED = {
     "reserve_continue": "one step of a sliced reserve",
     "filter_step": "a filter step",
     "power_limit": "the power limit for 30 s",
+    "power_limit_continue": "one step of a sliced power limit",
     "pack_reserve_continue": "one step of a sliced reserve, for a pack of 3 groups",
 }
 

@@ -1,6 +1,7 @@
 """Calls to a module as plain words, which the twin, the host and an emulated core all play."""
 
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,11 +36,17 @@ OPERATIONS = {
             *("forecast", "forecast_start", "forecast_continue"),
         )
     ),
-    "power_limit": ("power_limit",),
+    "power_limit": ("power_limit", "power_limit_start", "power_limit_continue"),
     "pack": (
         *("group", "wiring", "fault", "pack_solve"),
         *("pack_reserve", "pack_reserve_start", "pack_reserve_continue"),
     ),
+}
+# Those that a module has only with all of these parts.
+JOINT_OPERATIONS = {
+    ("monitor", "power_limit"): ("monitor_power_limit_start",),
+    ("monitor", "pack"): ("group_monitor", "pack_forecast_start", "pack_forecast_continue"),
+    ("monitor", "power_limit", "pack"): ("pack_power_limit_start", "pack_power_limit_continue"),
 }
 
 
@@ -48,7 +55,8 @@ class Call(NamedTuple):
 
     operation: str
     arguments: tuple[float, ...] = ()
-    # Which pointers are null: 1 for the state, 2 for the result, 4 for the current or the plan.
+    # Which pointers are null: 1 for the state, 2 for the result, 4 for the current or the plan,
+    # 8 for a pack's monitors.
     nulls: int = 0
 
     def __str__(self) -> str:
@@ -56,7 +64,8 @@ class Call(NamedTuple):
 
 
 def operations(record: Record) -> list[str]:
-    return ["table", *(operation for part in record.parts for operation in OPERATIONS[part])]
+    joint = (names for parts, names in JOINT_OPERATIONS.items() if {*parts} <= {*record.parts})
+    return ["table", *chain(*(OPERATIONS[part] for part in record.parts), *joint)]
 
 
 def encode(record: Record, calls: Sequence[Call]) -> Words:

@@ -15,6 +15,7 @@ from ldecm.codegen.verification.trial import (
     RESERVE,
     VOLTAGE,
     Errors,
+    Tolerance,
     Trial,
     floats,
     single,
@@ -23,6 +24,8 @@ from ldecm.codegen.verification.trial import (
 )
 from ldecm.reference.model.equations import Ageing, State
 from ldecm.reference.model.predict.pack import GroupStart, PackBattery
+
+SCREENED = Tolerance("screened_error_s", "screened pack", 1.0, "s")
 
 
 class PackFlight(NamedTuple):
@@ -66,6 +69,9 @@ def trials(b: Blueprint) -> Iterator[Trial]:
     charge = [(3600.0, -0.5 * flight.power_w), (30.0, 0.0)]
     yield flight_trial(b, hover._replace(name="a pack's charge that tapers", plan=charge))
     yield flight_trial(b, with_hot._replace(ambient_c=hot.temperature_c))
+    many = uneven_flight(b, groups=15)
+    yield flight_trial(b, many._replace(name="a pack that is screened"), SCREENED)
+    yield flight_trial(b, many._replace(name="a screened pack's charge", plan=charge), SCREENED)
     slices = [Call("pack_reserve_continue", (steps,)) for steps in (0, *[1] * 12, 10**6, 1)]
     # A solve between two slices shares the groups' working memory.
     slices.insert(5, Call("pack_solve", (flight.power_w,)))
@@ -102,7 +108,7 @@ def uneven_flight(b: Blueprint, groups: int) -> PackFlight:
     return PackFlight("an uneven pack", starts, plan, hover_w, mild_c, 2, busbar_ohm)
 
 
-def flight_trial(b: Blueprint, flight: PackFlight) -> Trial:
+def flight_trial(b: Blueprint, flight: PackFlight, tolerance: Tolerance = RESERVE) -> Trial:
     power_w = flight.cells * flight.power_w
 
     def errors(answers: Words) -> Errors:
@@ -120,7 +126,7 @@ def flight_trial(b: Blueprint, flight: PackFlight) -> Trial:
         ]
         flown = battery.fly(plan, overload * power_w)
         times_s = np.array([flown.reserve_s, flown.limit_time_s])
-        yield RESERVE, worst(floats(answers[-1, [1, 3]]) - times_s)
+        yield tolerance, worst(floats(answers[-1, [1, 3]]) - times_s)
 
     calls = [*flight.setting(), Call("pack_solve", (power_w,)), flight.call()]
     return Trial(flight.name, calls, errors)
@@ -137,6 +143,7 @@ def _strange_packs(plain: PackFlight) -> Iterator[tuple[list[Call], Status]]:
         yield [Call("pack_solve", (value,))], Status.NOT_FINITE
         yield [Call("pack_reserve", (1, value, 20.0))], Status.NOT_FINITE
         yield [Call("pack_reserve_start", (1, plain.power_w, value))], Status.NOT_FINITE
+    yield [plain.call("pack_reserve_start")._replace(nulls=2)], Status.NULL
     yield [Call("pack_reserve_continue", (1,))], Status.NOT_STARTED
     yield [Call("pack_solve", (-3e38,))], Status.POWER
     yield [Call("pack_solve", (0.0,))], Status.OK
@@ -149,7 +156,7 @@ def _strange_packs(plain: PackFlight) -> Iterator[tuple[list[Call], Status]]:
         Call("wiring", (2, 1, math.nan)): Status.NOT_FINITE,
         Call("wiring", (2, 1, 0.0), 1): Status.NULL,
         Call("group", (1, 20.0), 1): Status.NULL,
-        Call("group", (2, math.inf)): Status.NOT_FINITE,
+        Call("group", (1, math.inf)): Status.NOT_FINITE,
         Call("group", (1, 2000.0)): Status.RANGE,
         Call("fault", (2, 7)): Status.OK,
     }

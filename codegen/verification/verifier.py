@@ -16,6 +16,7 @@ from ldecm.codegen.twin.driver import play_on_twin
 from ldecm.codegen.verification import (
     filter_trials,
     monitor_trials,
+    monitored_pack_trials,
     pack_trials,
     power_limit_trials,
     reserve_trials,
@@ -42,7 +43,7 @@ PART_TRIALS = {
 _TWINNED_PARTS = ("stepper", "reserve")
 TOLERANCES = {
     value.key: value
-    for trials in PART_TRIALS.values()
+    for trials in (*PART_TRIALS.values(), monitored_pack_trials)
     for value in vars(trials).values()
     if isinstance(value, Tolerance)
 }
@@ -86,6 +87,8 @@ class Script:
             self.trials += PART_TRIALS[part].trials(record.blueprint)
             if part in _TWINNED_PARTS:
                 self._twinned_calls = sum(len(trial.calls) for trial in self.trials)
+        if "monitor" in record.parts:
+            self.trials += monitored_pack_trials.trials(record.blueprint, record.parts)
         self.calls = [call for trial in self.trials for call in trial.calls]
         self.words = encode(record, self.calls)
         self._ends = np.cumsum([len(trial.calls) for trial in self.trials])

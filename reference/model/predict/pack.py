@@ -138,13 +138,13 @@ class PackBattery:
             cells = [with_current(cell, current_a) for cell in cells]
         return Moment(power_w, cells)
 
-    def cell_headroom(self, cell: stepper.Operating) -> tuple[Value, ...]:
-        return cell_headroom(self.model, cell)
+    def cell_headroom(self, model: CellModel, cell: stepper.Operating) -> tuple[Value, ...]:
+        return cell_headroom(model, cell)
 
     def headroom(self, moment: Moment) -> tuple[float, ...]:
         if len(self._shares) == 1:
-            return self.cell_headroom(moment.cells[0])
-        by_limit = zip(*map(self.cell_headroom, moment.cells), strict=True)
+            return self.cell_headroom(self._models[0], moment.cells[0])
+        by_limit = zip(*map(self.cell_headroom, self._models, moment.cells), strict=True)
         return tuple(float(np.min(d)) if isinstance(d[0], np.ndarray) else min(d) for d in by_limit)
 
     def soc_rate_per_s(self, moment: Moment) -> float:
@@ -159,7 +159,8 @@ class PackBattery:
             return None
         last_s, last = flown.path[-1]
         end = self.after(last, last, flown.limit_time_s - last_s, last.power_w) or last
-        headrooms = end.each(lambda cell: self.cell_headroom(cell)[LIMITS.index(flown.limit)])
+        by_kind = map(self.cell_headroom, self._models, end.cells)
+        headrooms = np.ravel([each[LIMITS.index(flown.limit)] for each in by_kind])
         return self._first_groups[int(headrooms.argmin())]
 
     def outside_data(self, *flights: Flown[Moment]) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from ldecm.reference.model import stepper
 from ldecm.reference.model.arithmetic import Value
+from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.predict.bounding import LOWER, UPPER
 from ldecm.reference.model.predict.flight import Battery, Flown, Limit, fly
 from ldecm.reference.model.predict.flight import Moment as AnyMoment
@@ -45,9 +46,9 @@ class _Charged(PackBattery):
 
     tapers = False
 
-    def cell_headroom(self, cell: stepper.Operating) -> tuple[Value, ...]:
-        to_hot = self.model.limits.t_max_c - cell.temperature_c
-        return self.model.v_max_v - cell.voltage_v, to_hot, math.inf, 1.0 - cell.state.soc
+    def cell_headroom(self, model: CellModel, cell: stepper.Operating) -> tuple[Value, ...]:
+        to_hot = model.limits.t_max_c - cell.temperature_c
+        return model.v_max_v - cell.voltage_v, to_hot, math.inf, 1.0 - cell.state.soc
 
 
 @dataclass(frozen=True)
@@ -160,12 +161,3 @@ def fly_plan(
 ) -> Flown[AnyMoment]:
     """The plan alone. If it is completed, the path ends with it and the limit means nothing."""
     return fly(battery, start, plan, _OUT_OF_REACH_W, step_s)
-
-
-def greatest_power(
-    battery: PackBattery, start: Moment, duration_s: float, _: float
-) -> tuple[float, Flown[Moment], Flown[Moment]]:
-    search = Search.of(battery, start, duration_s, charge=False)
-    held_w, failed_w = search.bracket()
-    size_w = search.lasting(held_w)
-    return 0.0 - size_w, search.hold(size_w), search.hold(failed_w)
