@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.description import State
 from ldecm.reference.model.estimate import saved_monitor
 from ldecm.reference.model.estimate.forecast import Forecast, forecast
 from ldecm.reference.model.estimate.sensors import Sensor
@@ -65,7 +66,7 @@ class Monitor:
     def energy_wh(self) -> float:
         """What a slow discharge would still give."""
         tracker, slice_soc = self._tracker, self.soc / _ENERGY_SLICES
-        states = (tracker.state._replace(soc=(n + 0.5) * slice_soc) for n in range(_ENERGY_SLICES))
+        states = (State((n + 0.5) * slice_soc, hysteresis=-1.0) for n in range(_ENERGY_SLICES))
         sum_v = sum(tracker.aged.open_circuit_v(x, tracker.temperatures.cell_c) for x in states)
         return float(sum_v * slice_soc * self.capacity_ah)
 
