@@ -10,13 +10,13 @@ from ldecm.reference.support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ldecm.reference.api.fit_many import fit_cells
+    from ldecm.reference.api.fit_one import fit
     from ldecm.reference.api.packs import Pack
     from ldecm.reference.api.playback import simulate
     from ldecm.reference.api.predict import power_limit, reserve
     from ldecm.reference.api.sizing import size
     from ldecm.reference.assess.estimation import estimate
     from ldecm.reference.assess.validation import validate
-    from ldecm.reference.identify.fitting import fit
     from ldecm.reference.identify.options import FitOptions
     from ldecm.reference.logs import Log, ReadOptions, read_log
     from ldecm.reference.logs.plans.group_table import Group
@@ -32,7 +32,7 @@ else:
             "assess.estimation": ("estimate",),
             "assess.validation": ("validate",),
             "api.fit_many": ("fit_cells",),
-            "identify.fitting": ("fit",),
+            "api.fit_one": ("fit",),
             "identify.options": ("FitOptions",),
             "logs": ("Log", "ReadOptions", "read_log"),
             "logs.plans.group_table": ("Group",),

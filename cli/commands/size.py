@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # What is found, how it is written, and what came nearest if nothing will do.
 _WORDS = {
     "soc": ("least SOC", "{:.3f}", "no SOC will do: even a full cell"),
-    "temperature": ("coldest start", "{:.1f} °C", "no temperature of the data will do: the best"),
+    "temperature": ("coldest start", "{:.1f} °C", "no temperature will do: the best"),
     "power": ("most power", "{:.10g} W", "no power will do: the least"),
     "parallel": ("fewest cells in parallel", "{:d}", "no number of cells will do: the best"),
     "duration": ("longest duration", "{:.0f} s", "no duration will do: even a plan without it"),

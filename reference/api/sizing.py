@@ -120,7 +120,7 @@ def size(
     search = _longest(question, phase) if what == "duration" else _SEARCHES[what](question)
     step, is_enough = search.run()
     if what == "temperature" and is_enough and step == search.steps[0]:
-        notes.append("that is the coldest that the model has data for; a colder start may do too")
+        notes.append("that is the coldest that the model can judge; a colder start may do too")
     value, answered = search.at(step)
     found = reserve_of_case(answered.case, answered.power_w, notes)
     value_or_none = value if is_enough else None
@@ -185,10 +185,12 @@ def _least_soc(question: _Question, near: Iterable[int] = ()) -> _Search:
     return _Search(at, sorted({0, *np.clip(list(near), 0, _SOC_STEPS).tolist(), _SOC_STEPS}))
 
 
-def _start_range_c(model: CellModel) -> tuple[float, float]:
-    """Beyond the data, the model could not tell one temperature from the next."""
-    low_c, high_c = model.coverage.ranges[1]
-    return math.ceil(low_c - 0.5), max(min(round(high_c), model.limits.t_max_c), round(low_c))
+def _start_range_c(question: _Question) -> tuple[float, float]:
+    """A best estimate counts only inside the data. A bound widens, as far as the tables go."""
+    model = question.case.model
+    ends_c = [*model.coverage.ranges[1], *([] if question.best_estimate else model.maps.axes[1])]
+    low_c = math.ceil(min(ends_c) - 0.5)
+    return low_c, max(min(round(max(ends_c)), model.limits.t_max_c), low_c)
 
 
 def _coldest(question: _Question) -> _Search:
@@ -197,7 +199,7 @@ def _coldest(question: _Question) -> _Search:
     def at(step: int) -> tuple[float, _Question]:
         return step / _STEPS_PER_K, question.at(temperature_c=step / _STEPS_PER_K)
 
-    low, high = (int(_STEPS_PER_K * end_c) for end_c in _start_range_c(question.case.model))
+    low, high = (int(_STEPS_PER_K * end_c) for end_c in _start_range_c(question))
     return _Search(at, [*range(low, high, _SCAN_K * _STEPS_PER_K), high])
 
 
@@ -247,7 +249,7 @@ def boundary(sizing: Sizing) -> "Boundary":
     from ldecm.reference.assess.plots.go_no_go import Boundary
 
     question, model = sizing._answered, sizing._answered.case.model
-    low_c, high_c = _start_range_c(model)
+    low_c, high_c = _start_range_c(question)
     spacing_k = next(k for k in (1, 2, 5, 10, 20) if k * _CHART_INTERVALS >= high_c - low_c)
     round_c = np.arange(spacing_k * math.ceil(low_c / spacing_k), high_c, spacing_k)
     temperatures_c = np.unique([low_c, *round_c, high_c]).astype(float)

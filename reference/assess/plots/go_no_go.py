@@ -51,6 +51,14 @@ def _draw(axes: Axes, boundary: Boundary, bottom_soc: float) -> None:
             side = {ends_c[0]: "left", ends_c[1]: "right"}.get(at_c, "center")
             label = f" {np.ceil(100.0 * soc - 1e-9):.0f}% "
             axes.annotate(label, (at_c, soc), (0, -16), textcoords="offset points", ha=side)
+    low_c, high_c = model.coverage.ranges[1]
+    for span_c in ((ends_c[0], low_c), (high_c, ends_c[1])):
+        if span_c[1] - span_c[0] > 1.0:
+            axes.axvspan(*span_c, color=style.FAINT, alpha=0.15, lw=0)
+            place = axes.get_xaxis_transform()
+            axes.text(
+                np.mean(span_c), 0.1, "no data", ha="center", color=style.INK, transform=place
+            )
     axes.set(xlim=ends_c, ylim=(bottom_soc, 1.0), axisbelow=False)
     axes.set(xlabel="cell temperature at the start, °C", ylabel="SOC at the start")
     axes.grid(color=style.FAINT, alpha=0.25)

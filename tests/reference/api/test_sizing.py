@@ -38,7 +38,7 @@ def test_the_coldest_start_is_just_enough_though_the_hottest_is_not():
 def test_no_start_is_called_safe_that_is_colder_than_the_data():
     found = size(MODEL, PLAN, -200, need_s=10, solve="temperature", soc=0.6)
     assert found.value == 10.0
-    assert said(found, "coldest that the model has data for")
+    assert said(found, "coldest that the model can judge")
 
 
 def test_the_most_power_is_just_enough_with_a_pack_out():
