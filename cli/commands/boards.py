@@ -24,7 +24,7 @@ def command(names: tuple[str, ...], as_json: bool) -> None:
     for row in rows:
         click.echo(f"{row[0]:{name}}  {row[1]:{core}}  {row[2]:>8}  {row[3]:>8}  {row[4]}")
     if not names:
-        click.echo("\nNo physical board has been tried: only QEMU, and a simulated chip.")
+        click.echo("\nNo physical board has been tried: only emulated and simulated ones.")
         click.echo(
             f"For another board, copy a file from {boards[0].path.parent} and pass its path."
         )

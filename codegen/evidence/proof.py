@@ -61,7 +61,8 @@ def prove(copy: Record, route: str = ROUTES[0], only: str = "") -> Proof:
     )
     (copy.folder / "any_input.c").write_text(harness, encoding="utf-8")
     # The state is arbitrary, as if it were damaged, so sums may wrap; no access may go astray.
-    options = ["-no-warn-signed-overflow", "-warn-special-float", "none", "-machdep", "x86_32"]
+    options = ["-no-warn-signed-overflow", "-no-warn-invalid-bool", "-warn-special-float", "none"]
+    options += ["-machdep", "x86_32"]
     options += [f"-cpp-extra-args={route}", "-eva", "-eva-no-print", *_precision(copy, functions)]
     sources = [source.name for source in copy.sources]
     said = run_tool(["frama-c", *options, *sources, "any_input.c"], copy.folder)

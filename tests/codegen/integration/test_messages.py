@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import tarfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import cantools
@@ -206,6 +207,12 @@ def test_a_null_or_a_wrong_id_gives_no_frame(c):
     assert c.lib.cell_mavlink_reserve(null, report(c), 0, null) == 0
     assert frames_of(c, "cell_dronecan_battery_info", node, report(c), 0) == []
     assert frames_of(c, "cell_can_report", report(c, id=8), 0) == []
+
+
+def test_the_manuals_example_builds(c):
+    page = (Path(__file__).parents[3] / "docs/integration.md").read_text()
+    example = re.search(r"(?s)```c\n(.*?)```", page)[1]
+    run("cc", *STRICT, "-I", c.folder, "-fsyntax-only", "-x", "c", "-", input=example)
 
 
 @pytest.mark.slow

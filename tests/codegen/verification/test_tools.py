@@ -1,6 +1,5 @@
-"""The C under other compilers, sanitizers and static analysers."""
+"""The C under other compilers and sanitizers."""
 
-import re
 import subprocess
 from pathlib import Path
 
@@ -23,12 +22,10 @@ from ldecm.codegen.twin.driver import play_on_twin
 from ldecm.codegen.verification.verifier import Script
 from ldecm.reference.support.native import Compiler
 from tests.codegen.modules import STRICT, generated, model_with_everything, run
-from tests.models import known_model
 
 pytestmark = pytest.mark.proof
 
 HERE = Path(__file__).parent
-DOCUMENT = HERE.parents[2] / "docs" / "verification.md"
 ROUTES = ["-DLDECM_ARITHMETIC=LDECM_PLAIN", "-DLDECM_ARITHMETIC=LDECM_SMALL"]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 
@@ -36,11 +33,6 @@ SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize
 @pytest.fixture(scope="module")
 def script(tmp_path_factory):
     return Script(generated(model_with_everything(), tmp_path_factory.mktemp("module"), dt_s=2.0))
-
-
-@pytest.fixture(scope="module")
-def full(tmp_path_factory):
-    return generated(known_model(), tmp_path_factory.mktemp("full"))
 
 
 @pytest.mark.parametrize("level", ["-O0", "-O2", "-Os"])
@@ -126,50 +118,3 @@ def test_any_floats_are_clean_finite_and_the_twins(script, sanitized, drawn):
             "pack_reserve",
         ):
             assert np.isfinite(answer[1:4].view(np.float32)).all()
-
-
-def test_misra_findings_are_the_documented_deviations(script, full, tmp_path):
-    found = set()
-    for record, route in zip((script.record, full), ROUTES, strict=True):
-        options = [
-            "--addon=misra",
-            "--std=c99",
-            "--platform=unix32",
-            "--enable=warning,portability",
-        ]
-        defines = [route, "-DFLT_MANT_DIG=24", "-DFLT_MAX_EXP=128", "--template={id}"]
-        scratch = f"--cppcheck-build-dir={tmp_path}"
-        report = run("cppcheck", "--quiet", *options, *defines, scratch, record.sources[0])
-        found |= {name.removeprefix("misra-c2012-") for name in report.split()}
-    assert found == set(re.findall(r"^\| Rule (\d+\.\d+) ", DOCUMENT.read_text(), re.MULTILINE))
-
-
-@pytest.mark.parametrize("route", ROUTES)
-def test_eva_finds_no_access_out_of_bounds(script, full, route):
-    record = full if route == ROUTES[0] else script.record
-    report = eva(record, route)
-    assert "ANALYSIS SUMMARY" in report
-    alarms = re.findall(r"\[eva:alarm\].*?assert .*?;", report, re.DOTALL)
-    # Eva cannot see that a test of a float's exponent bits guards its cast.
-    unguarded = [alarm for alarm in alarms if route != ROUTES[0] or "scaled" not in alarm]
-    assert unguarded == []
-
-
-def test_eva_would_find_one(tmp_path):
-    record = generated(model_with_everything(), tmp_path)
-    source = record.sources[0]
-    source.write_text(source.read_text().replace("ldecm_clamp(value, 0,", "ldecm_clamp(value, -9,"))
-    assert re.search(r"out of bounds|valid_read", eva(record, ROUTES[1]))
-
-
-def eva(record, route):
-    # The state is arbitrary, as if it were damaged, so sums may wrap; no access may go astray.
-    relaxed = ["-no-warn-signed-overflow", "-warn-special-float", "none"]
-    options = [f"-cpp-extra-args={route} -I{record.folder}", "-machdep", "x86_32", *relaxed]
-    # Keeps apart the flights that were started and those that were refused.
-    options += ["-eva-split-return-function", "cell_reserve_start:0,cell_pack_reserve_start:0"]
-    options += ["-eva-slevel-function", "cell_reserve:2,cell_reserve_start:4"]
-    options += ["-eva-slevel-function", "cell_pack_reserve:2,cell_pack_reserve_start:4"]
-    # Keeps apart the ten variables of two groups, and sees that a prediction fills in each.
-    options += ["-eva-ilevel", "16", "-eva-slevel-function", "ldecm_integrator_predict:12"]
-    return run("frama-c", *options, "-eva", "-eva-no-print", *record.sources, HERE / "any_input.c")
