@@ -1,6 +1,7 @@
 """Frama-C's Eva on every public function: no input, and no state, leads out of bounds."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 from ldecm.codegen.emit.record import Record
@@ -10,7 +11,8 @@ from ldecm.codegen.evidence.tools import run_tool
 from ldecm.reference.support.errors import InputError
 
 # These hold no pointers, so any bytes will do for them. Other objects are started by a call.
-_PLAIN = ("state", "filter", "monitor")
+_PLAIN = ("cell_state_t", "cell_filter_t", "cell_monitor_t")
+_SLICED = "_(start|reserve|bounded|forecast)$"
 # What is passed for a parameter, by the first pattern that its declaration matches.
 _ARGUMENTS = {
     r"phase_t \*": "plan",
@@ -40,7 +42,9 @@ def prove(copy: Record, route: str = ROUTES[0], only: str = "") -> Proof:
     """Works in the folder of `copy`. `only` is a pattern for the functions to start from."""
     if copy.block:
         raise InputError("Eva cannot follow tables that are loaded from a block")
-    functions = {name: its for each in promises(copy) for name, its in each.functions.items()}
+    # Templates are written for the name `cell`.
+    declared = promises(replace(copy, name="cell"))
+    functions = {name: its for each in declared for name, its in each.functions.items()}
     calls = {name: f"{name}({', '.join(map(_argument, its))})" for name, its in functions.items()}
     statements = []
     for name, call in calls.items():
@@ -52,7 +56,7 @@ def prove(copy: Record, route: str = ROUTES[0], only: str = "") -> Proof:
             call = f"if ({call} == 0) {{ while (any_word) {{ {more}; }} }}"
         statements.append(f"{call};")
     types = sorted(set(re.findall(r"the_(\w+)", " ".join(calls.values()))))
-    plain = [each for each in types if each[len(copy.name) + 1 : -2] in _PLAIN]
+    plain = [each for each in types if each in _PLAIN]
     harness = copy.render(
         "evidence/any_input.c.j2",
         statements=statements,
@@ -81,8 +85,8 @@ def _argument(parameter: str) -> str:
 
 def _precision(copy: Record, functions: dict[str, list[str]]) -> list[str]:
     """Keeps apart what was started and what was refused, and the variables of two groups."""
-    starts = [name for name in functions if name.endswith("_start")]
-    states = [f"{name}:4,{name.removesuffix('_start')}:2" for name in starts]
+    starts = [copy.name + name[4:] for name in functions if name.endswith("_start")]
+    states = [f"{copy.name}{name[4:]}:4" for name in functions if re.search(_SLICED, name)]
     states += ["main:40", "ldecm_search:64", "ldecm_integrator_predict:12"]
     return [
         *("-eva-split-return", "auto"),

@@ -12,6 +12,7 @@ import numpy as np
 
 from ldecm.codegen.emit.record import Record
 from ldecm.codegen.targets.calls import Call
+from ldecm.codegen.verification import monitored_pack_trials
 from ldecm.codegen.verification.host_bits import host_answers
 from ldecm.codegen.verification.verifier import PART_TRIALS
 
@@ -20,7 +21,9 @@ MIXER = 0x9E3779B1
 READ_STATE = Call("read")
 TIMED = ("step", "step_power", "reserve")
 
-_VECTORS_PER_PART = 40
+_VECTORS_PER_PART = 30
+# A trial that does not fit keeps this many of its first calls, which set the scene.
+_SETTING_CALLS = 20
 # More calls of one operation in a row than this become one call, repeated.
 _LONGEST_RUN = 4
 _MOST_REPEATS = 100
@@ -36,21 +39,25 @@ def make_vectors(record: Record) -> list[Vector]:
     blueprint = record.blueprint
     vectors = [Vector(Call("init_soc", (1.0, 25.0))), Vector(Call("constants"))]
     vectors += [Vector(Call("table", (number,))) for number in range(len(blueprint.tables))]
-    for trials in map(PART_TRIALS.__getitem__, record.parts):
-        for name, calls in trials.costed(blueprint).items():
-            is_timed = name in TIMED
-            vectors += [
-                v._replace(is_timed=is_timed and v.call.operation == name) for v in _digest(calls)
-            ]
-        most = len(vectors) + _VECTORS_PER_PART
-        # The short ones first, while there is space; of the rest, the calls not yet made.
-        for digest in sorted((list(_digest(t.calls)) for t in trials.trials(blueprint)), key=len):
+    groups = [PART_TRIALS[part].trials(blueprint) for part in record.parts]
+    if "monitor" in record.parts:
+        groups.append(monitored_pack_trials.trials(blueprint, record.parts))
+    for part in record.parts:
+        for name, calls in PART_TRIALS[part].costed(blueprint).items():
+            for vector in _digest(calls) if name in TIMED else ():
+                vectors.append(vector._replace(is_timed=vector.call.operation == name))
+    for trials in groups:
+        # A spread of the trials while there is space, and any that makes a call not yet made.
+        digests, most = [list(_digest(t.calls)) for t in trials], len(vectors) + _VECTORS_PER_PART
+        for digest in digests[::3] + digests[1::3] + digests[2::3]:
+            made = {vector.call.operation for vector in vectors}
+            last = {vector.call.operation: n for n, vector in enumerate(digest)}
+            new = [n for operation, n in last.items() if operation not in made]
             if len(vectors) + len(digest) <= most:
                 vectors += digest
-                continue
-            for vector in digest:
-                if all(vector.call.operation != made.call.operation for made in vectors):
-                    vectors.append(vector)
+            elif new:
+                kept = sorted({*range(min(len(digest), _SETTING_CALLS)), *new})
+                vectors += [digest[n] for n in kept]
     return vectors
 
 
