@@ -50,6 +50,7 @@ class Temperatures:
             has_moved = self._is_temperature(self.reading_c) and reading_c != self.reading_c
             is_read &= has_moved or reading_c >= ambient_c - limits.most_chill_k
         is_same = self.is_known and reading_c == self.reading_c
+        earlier_c = self.reading_c if self._is_temperature(self.reading_c) else math.nan
         self.reading_c, self.lacks_ambient = reading_c, not self._is_temperature(ambient_c)
         if not self.lacks_ambient:
             self.ambient_c, self.knows_ambient = ambient_c, True
@@ -61,7 +62,9 @@ class Temperatures:
         if self.is_fresh:
             self.has_moved |= self.is_known and not self.is_modelled
             self.cell_c, self.unseen_k, self.sd_k = reading_c, 0.0, 0.0
-            self.is_known, self.has_failed, self.is_modelled = True, False, False
+            # A first reading may be the outlier, so it judges no other until one agrees with it.
+            self.is_known |= abs(reading_c - earlier_c) < allowed_k
+            self.has_failed = self.is_modelled = False
         elif is_read and is_same and not self.is_modelled:
             self.has_failed = abs(self.unseen_k) > limits.stuck_k
             self.is_modelled = self.has_failed and self.has_moved

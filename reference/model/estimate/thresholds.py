@@ -38,7 +38,7 @@ class Thresholds(NamedTuple):
     unknown_soc_sd: Annotated[float, "SOC: the sd of a start"] = 0.3
     settled_share: Annotated[float, "of their settled values: the RC voltages at a start"] = 0.15
     most_soc_sd: Annotated[float, "SOC: the greatest sd of a valid forecast"] = 0.1
-    update_s: Annotated[float, "s: the least time between two corrections"] = 0.95
+    update_s: Annotated[float, "s: the least time between two samples for health"] = 0.95
     part_s: Annotated[float, "s: a longer step is late, and is cut into parts"] = 2.0
     most_gap_soc: Annotated[float, "SOC: a late step that may miss more breaks the count"] = 0.003
     misfit_s: Annotated[float, "s: over which innovations are averaged"] = 5.0

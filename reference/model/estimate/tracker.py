@@ -13,6 +13,7 @@ from ldecm.reference.model.estimate.thresholds import Thresholds
 from ldecm.reference.support.errors import InputError
 
 _START_HALVINGS = 14
+_MOST_SKIPPED = 3
 _LONGEST_SLEEP_S = 1e9
 
 
@@ -24,7 +25,7 @@ class Tracker:
         # The voltage as read or its stand-in, and what the model expected of it.
         self.voltage_v = self.expected_v = math.nan
         self._window_s = self._window_a_s = 0.0
-        self._is_late = False
+        self._is_late, self._skipped = False, 0
         self._forget_state()
         self._forget_sensors(self.limits.stand_in_c, self.limits.stand_in_c)
 
@@ -108,7 +109,11 @@ class Tracker:
             or (self._is_waking and load.has_voltage and load.has_current)
             or self._window_s >= self.limits.update_s
         ):
-            self._update(tried)
+            if self._can_skip():
+                self._skipped += 1
+            else:
+                self._update(tried)
+                self._skipped = 0
             # One false current is no gap in the count.
             self._learn(is_counted and (load.has_current or had_current))
             self._window_s = self._window_a_s = 0.0
@@ -168,13 +173,24 @@ class Tracker:
         )
         return float(soc_sd)
 
+    def _can_skip(self) -> bool:
+        """While all is as expected, one voltage in four says as much as all."""
+        is_unusual = self._is_late or self._is_waking or self.verdict or self.kalman.is_settling
+        is_near = abs(self.voltage_v - self.expected_v - self.misfit_v) < self.limits.jump_v
+        return (
+            self._skipped < _MOST_SKIPPED and self.load.has_current and is_near and not is_unusual
+        )
+
     def _update(self, tried: Attempt) -> None:
-        dt_s, memory_s = self._window_s, self.limits.raised_memory_s
+        # Each that was skipped was about a second.
+        dt_s, memory_s = self._window_s + self._skipped, self.limits.raised_memory_s
         if self.temperatures.is_modelled:
             self.temperatures.follow_model(dt_s)
         # An error in the capacity adds up with the charge counted, until voltages take it out.
         capacity_sd = max(self.health.doubt()[0], self.limits.specimen_sd)
-        bias = self.kalman.soc_bias + capacity_sd * abs(self._window_a_s) * self._soc_per_a_s
+        bias = (
+            self.kalman.soc_bias + capacity_sd * abs(self.load.current_a) * dt_s * self._soc_per_a_s
+        )
         self.kalman.soc_bias = min(bias, self.limits.unknown_soc_sd)
         self.kalman.predict(tried.now, dt_s)
         self.raised_soc *= memory_s / (memory_s + dt_s)
