@@ -39,7 +39,7 @@ def forecast(
     # If no temperature was ever read, this ambient is the first news of one.
     cell_c = known.cell_c + (0.0 if known.knows_ambient else air_c - known.ambient_c)
     best = predict_reserve(aged, state, plan, power_w, cell_c, air_c, with_bounds=False)
-    reasons = _reasons(tracker, bool(best.outside_data) and aged.bound is None)
+    reasons = reasons_of(tracker, bool(best.outside_data) and aged.bound is None)
     lower_s = 0.0
     if not reasons:
 
@@ -49,15 +49,17 @@ def forecast(
 
         doubt_k = limits.bound_sds * known.doubt_k
         if aged.bound is not None:
-            # The start's error is the monitor's to know.
-            model_s = loss_s(bounding_cell(aged, LOWER), state)
+            # If this specimen is as small as the worse cell, it has also used more of its charge.
+            used = min(abs(tracker.kalman.soc_bias), limits.specimen_sd * (1.0 - state.soc))
+            start = state._replace(soc=state.soc - limits.bound_sds * used)
+            model_s = loss_s(bounding_cell(aged, LOWER), start)
         elif best.conservative_s is not None:
             model_s = best.reserve_s - best.conservative_s
         else:
             model_s = limits.default_margin_s + limits.default_margin_share * best.reserve_s
         losses_s = (
             model_s,
-            loss_s(aged, _low_state(tracker), -doubt_k),
+            loss_s(aged, low_state(tracker), -doubt_k),
             loss_s(tracker.health.model(limits.bound_sds), state),
             loss_s(aged, state, doubt_k) if doubt_k >= limits.least_doubt_k else 0.0,
         )
@@ -67,7 +69,7 @@ def forecast(
     return Forecast(best.reserve_s, lower_s, not reasons, reasons, best.limit, best.plan_completed)
 
 
-def _reasons(tracker: Tracker, is_outside: bool) -> tuple[Reason, ...]:
+def reasons_of(tracker: Tracker, is_outside: bool) -> tuple[Reason, ...]:
     kalman, limits, is_outlier = tracker.kalman, tracker.limits, tracker.verdict is not Verdict.USED
     holds = (
         not tracker.has_state,
@@ -79,7 +81,7 @@ def _reasons(tracker: Tracker, is_outside: bool) -> tuple[Reason, ...]:
     return tuple(reason for reason, is_so in zip(REASONS, holds, strict=True) if is_so)
 
 
-def _low_state(tracker: Tracker) -> State:
+def low_state(tracker: Tracker) -> State:
     """Where count and voltage disagree by more than the model's error, either may be right."""
     kalman, limits, state = tracker.kalman, tracker.limits, tracker.state
     usual_v = kalman.assumed.lasting_v + limits.jump_share * abs(state.v1_v + state.v2_v)

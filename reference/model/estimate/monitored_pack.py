@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import Flag, auto
 
-from ldecm.reference.model.estimate.forecast import REASONS, Forecast, Reason, _low_state, _reasons
+from ldecm.reference.model.estimate.forecast import REASONS, Forecast, Reason, low_state, reasons_of
 from ldecm.reference.model.estimate.monitor import Monitor
 from ldecm.reference.model.estimate.tracker import Tracker
 from ldecm.reference.model.predict.bounding import LOWER, bounding_cell
@@ -106,7 +106,7 @@ class MonitoredPack:
         return [monitor._tracker for monitor in self.monitors]
 
     def _reasons(self, is_outside: bool = False) -> tuple[Reason, ...]:
-        found = {reason for tracker in self._trackers for reason in _reasons(tracker, is_outside)}
+        found = {reason for tracker in self._trackers for reason in reasons_of(tracker, is_outside)}
         return tuple(reason for reason in REASONS if reason in found)
 
     def _battery(self, groups: list[GroupStart], ambient_c: float) -> PackBattery:
@@ -124,7 +124,7 @@ def _start(tracker: Tracker, doubt: _Doubt, charge: bool = False) -> GroupStart:
         model = bounding_cell(model, LOWER)
     if _Doubt.STATE not in doubt:
         return GroupStart(state, known.cell_c, model.ageing, model)
-    low = _low_state(tracker)
+    low = low_state(tracker)
     high = state._replace(soc=2.0 * state.soc - low.soc, v2_v=2.0 * state.v2_v - low.v2_v)
     # It starts as cold as it may be, and is as near the temperature limit as if it were warm.
     doubt_k = sds * known.doubt_k
