@@ -1,6 +1,6 @@
 """From the fitted electrical part to a whole model: heat, coverage, noise and origin."""
 
-from dataclasses import asdict, replace
+from dataclasses import astuple
 from pathlib import PurePath
 from typing import Any
 
@@ -11,10 +11,10 @@ from ldecm.reference.identify.checks.residuals import LogError, estimate_noise
 from ldecm.reference.identify.electrical import Electrical, Replay
 from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.model.arithmetic import Array
-from ldecm.reference.model.cell import CellModel, FittedLog, Noise, Origin, series_sha256
+from ldecm.reference.model.cell import CellModel, FittedLog, Origin, series_sha256
 from ldecm.reference.model.coverage import Coverage
-from ldecm.reference.model.description import Core, Depletion
-from ldecm.reference.model.maps import OpenCircuit, Tables
+from ldecm.reference.model.description import PARTS
+from ldecm.reference.model.maps import Tables
 from ldecm.reference.model.thermal import Thermal
 from ldecm.reference.support.errors import InputError
 
@@ -64,25 +64,23 @@ def assemble(
     thermal: Thermal | None,
     origin: Origin,
 ) -> CellModel:
-    maps, ocv = fitted.maps, fitted.ocv
-    if isinstance(maps, Tables):
-        maps = Tables(*map(rounded, (*maps.axes, maps.values)))
     coverage = Coverage.around(covered_points(campaign, played))
     return CellModel(
         capacity_ah=float(rounded(campaign.found.capacity_ah)),
         limits=campaign.limits,
-        ocv=OpenCircuit(*map(rounded, (ocv.soc, ocv.temperature_c, ocv.voltage_v))),
-        maps=maps,
-        depletion=Depletion(*rounded(fitted.depletion).tolist()),
+        ocv=_rounded_record(fitted.ocv),
+        maps=_rounded_record(fitted.maps) if isinstance(fitted.maps, Tables) else fitted.maps,
+        depletion=_rounded_record(fitted.depletion),
         coverage=Coverage(rounded(coverage.slack), coverage.ranges, rounded(coverage.diagonals)),
-        noise=Noise(*rounded(estimate_noise(campaign, played)).tolist()),
+        noise=_rounded_record(estimate_noise(campaign, played)),
         thermal=_rounded_record(thermal),
         origin=origin,
-        core=fitted.core and Core(*rounded(fitted.core).tolist()),
-        hysteresis=_rounded_record(fitted.hysteresis),
+        **{part: _rounded_record(getattr(fitted, part)) for part in PARTS},
     )
 
 
 def _rounded_record(record: Any) -> Any:
-    members = {name: rounded(value) for name, value in asdict(record).items()} if record else {}
-    return record and replace(record, **{n: v if v.ndim else float(v) for n, v in members.items()})
+    if record is None:
+        return None
+    members = map(rounded, record if isinstance(record, tuple) else astuple(record))
+    return type(record)(*(value if value.ndim else float(value) for value in members))

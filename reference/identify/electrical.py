@@ -13,6 +13,7 @@ from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import (
     PAPER_STATES,
     PARAMETERS,
+    PARTS,
     Ageing,
     Core,
     Depletion,
@@ -39,8 +40,8 @@ class Electrical(NamedTuple):
 
     @classmethod
     def of(cls, model: CellModel, shift_soc: Array) -> "Electrical":
-        optional = model.core, model.hysteresis
-        return cls(model.ocv, model.maps, model.depletion, shift_soc, *optional)
+        optional = {part: getattr(model, part) for part in PARTS}
+        return cls(model.ocv, model.maps, model.depletion, shift_soc, **optional)
 
 
 class Replay(NamedTuple):

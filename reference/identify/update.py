@@ -128,12 +128,11 @@ def _refit(
         *((change, _Scaling(table.ravel(), is_touched)) for table in tables.named),
         *((held, Bounds(value, value)) for value in old.depletion[:2]),
     ]
-    effects: dict[str, Effect] = {"starts": shifts(campaign)}
-    if old.core:
-        effects["core"] = Known("rise_k", points[1] - rows.temperature_c)
-    if old.hysteresis:
-        offset_v = open_circuit_v(campaign, old) - old.ocv.at(campaign.seen_soc, rows.temperature_c)
-        effects["hysteresis"] = Known("offset_v", offset_v)
+    # The optional states stay as they are.
+    offset_v = open_circuit_v(campaign, old) - old.ocv.at(campaign.seen_soc, rows.temperature_c)
+    effects: dict[str, Effect] = {"starts": shifts(campaign), "ocv": Known("offset_v", offset_v)}
+    if (rise_k := points[1] - rows.temperature_c).any():
+        effects["rise"] = Known("rise_k", rise_k)
     unknowns = Unknowns(tables.axes, links, old.ocv, [Field(held.knots[:2], held.prior)], effects)
     misfit = Misfit(campaign, weigh(campaign), tools.kernel, old.depletion.max_ohm)
     problem = Problem(campaign, misfit, unknowns, tools)

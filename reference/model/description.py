@@ -95,5 +95,7 @@ AXES = {
     "temperature_c": Quantity("T", "°C", -150.0, 200.0, 25.0),
     "current_a": Quantity("I", "A", -inf, inf, 1.0),
 }
+# The fields of `CellModel` that hold the optional states' constants.
+PARTS = tuple(state.part for state in STATES.values() if state.part)
 # The states that every model has.
 PAPER_STATES = tuple(name for name, state in STATES.items() if state.part is None)

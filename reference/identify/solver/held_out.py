@@ -15,6 +15,7 @@ from ldecm.reference.model.arithmetic import Array
 
 # Of a larger campaign, so many logs are left out, evenly spread.
 _MOST_LOGS = 60
+_HELD = 1e6
 
 
 class _Piece(NamedTuple):
@@ -40,6 +41,9 @@ def held_out(problem: Problem, z: Array) -> Array:
             by_log[log].append(_Piece(terms, own, touched, piece_half))
     matrix = half + half.T
     problem.unknowns.add_prior_curvature(matrix)
+    # A prediction would take its start from the log too.
+    starts = problem.unknowns.effect_parts["starts"]
+    matrix[starts, starts] += _HELD * np.diag(matrix.diagonal()[starts])
     covariance = inverse(matrix)
     return np.array([_left_out(problem, own, gradient, covariance) for own in by_log.values()])
 

@@ -3,6 +3,9 @@
 The core is warmed by the measured loss, and hysteresis is moved by the measured charge.
 """
 
+from abc import ABC, abstractmethod
+from typing import Any
+
 import numpy as np
 
 from ldecm.reference.identify.prepare.campaign import Campaign
@@ -49,14 +52,31 @@ def hysteresis_state(rate: float, rows: Rows, capacity_ah: float) -> tuple[Array
     return seen, (seen - before[last_bound]) * (seen % 1.0 != 0.0)
 
 
-class CoreEffect:
-    """Its unknowns give the rise for a watt and the lag."""
+class OptionalState(ABC):
+    """An `Effect`, made from each row's SOC and open-circuit voltage in an earlier fit."""
 
-    control: Control = "rise_k"
+    control: Control
+    prior: Prior
     largest_step = 1.0
 
-    def __init__(self, campaign: Campaign, ocv_v: Array) -> None:
+    def __init__(self, campaign: Campaign, soc: Array, ocv_v: Array) -> None:
         self._rows, self._capacity_ah = campaign.rows, campaign.found.capacity_ah
+
+    @abstractmethod
+    def found(self, z: Array) -> Any:
+        """The model's record for these unknowns."""
+
+    @abstractmethod
+    def moves(self, z: Array, part: slice) -> Moves: ...
+
+
+class CoreEffect(OptionalState):
+    """Its unknowns give the rise for a watt and the lag."""
+
+    control = "rise_k"
+
+    def __init__(self, campaign: Campaign, soc: Array, ocv_v: Array) -> None:
+        super().__init__(campaign, soc, ocv_v)
         self._loss_w = measured_loss_w(campaign.rows, ocv_v)
         mean = [RISE_K_AH_PER_W.unknown(_TYPICAL_RISE), _LAG_S.unknown(_TYPICAL_LAG_S)]
         self.prior = Prior(np.array(mean), (np.eye(2),))
@@ -76,18 +96,15 @@ class CoreEffect:
         return Core(values[0] / self._capacity_ah, values[1]), slopes / values
 
 
-class HysteresisEffect:
+class HysteresisEffect(OptionalState):
     """Its unknowns give the rate, and the gap at each SOC knot. The fit's OCV is of discharge."""
 
-    control: Control = "offset_v"
-    largest_step = 1.0
+    control = "offset_v"
 
-    def __init__(self, campaign: Campaign, shift_soc: Array) -> None:
-        self._rows, self._capacity_ah = campaign.rows, campaign.found.capacity_ah
+    def __init__(self, campaign: Campaign, soc: Array, ocv_v: Array) -> None:
+        super().__init__(campaign, soc, ocv_v)
         self._soc = campaign.axes[0]
-        self._knots, self._shares = (
-            x.T for x in corners([self._soc], [campaign.seen_soc + shift_soc])
-        )
+        self._knots, self._shares = (x.T for x in corners([self._soc], [soc]))
         covariance = np.eye(1 + len(self._soc))
         covariance[1:, 1:] = 1.0 + 0.5 * smooth(self._soc, _GAP_SOC_LENGTH)
         mean = np.append(
@@ -111,3 +128,10 @@ class HysteresisEffect:
                 [gap_v * by_rate * rate_slope / rate, slopes_v * (1.0 + state[:, None])]
             ),
         )
+
+
+# By `Quantity.part`.
+OPTIONAL_STATES: dict[str, type[OptionalState]] = {
+    "core": CoreEffect,
+    "hysteresis": HysteresisEffect,
+}

@@ -22,7 +22,7 @@ def with_hysteresis(stages: Stages, without: Solution, is_wanted: bool | None) -
     if not (stages.campaign.is_recharge.any() if is_wanted is None else is_wanted):
         return without
     promising, paying = _HYSTERESIS_GAINS
-    trial = stages.solve(_GLANCE, without.parts._replace(hysteresis=True), without)
+    trial = stages.solve(_GLANCE, without.parts.plus("hysteresis"), without)
     if not is_wanted and trial.minimum.cost > (1.0 - promising) * without.minimum.cost:
         return without
     trial = stages.solve(_TRIAL, trial.parts, trial)
@@ -34,7 +34,7 @@ def with_core(stages: Stages, without: Solution, is_wanted: bool | None) -> Solu
     is_sensed = any(piece.log.temperature_c is not None for piece in stages.campaign.pieces)
     if not (is_sensed if is_wanted is None else is_wanted):
         return without
-    (promising, paying), parts = _CORE_GAINS, without.parts._replace(core=True)
+    (promising, paying), parts = _CORE_GAINS, without.parts.plus("core")
     gain, first = _core_score(stages.problem(parts, True, without), without)
     if not is_wanted and gain < promising:
         return without

@@ -15,7 +15,7 @@ from ldecm.reference.identify.solver.fields import thinned
 from ldecm.reference.identify.solver.machinery import Machinery, Progress, part_of
 from ldecm.reference.identify.solver.misfit import Misfit
 from ldecm.reference.identify.solver.optimiser import Minimum, minimise
-from ldecm.reference.identify.solver.optional_states import CoreEffect, HysteresisEffect
+from ldecm.reference.identify.solver.optional_states import OPTIONAL_STATES, OptionalState
 from ldecm.reference.identify.solver.problem import Problem
 from ldecm.reference.identify.solver.rested_starts import rested_starts
 from ldecm.reference.identify.solver.shifts import shifts
@@ -45,9 +45,11 @@ class Parts(NamedTuple):
     """What a stage fits beside the circuit. With no gate there is no depletion."""
 
     least_gate_v: float | None = None
-    core: bool = False
-    hysteresis: bool = False
+    optional: tuple[str, ...] = ()
     spread: Spread | None = None
+
+    def plus(self, part: str) -> "Parts":
+        return self._replace(optional=(*self.optional, part))
 
 
 class Solution(NamedTuple):
@@ -62,13 +64,13 @@ class Solution(NamedTuple):
             unknowns.moves(z, slice(None)),
             unknowns.ocv_v(z).reshape(len(OCV_SOC), -1).T,
         )
-        core = hysteresis = None
-        for name, effect in unknowns.effects.items():
-            if isinstance(effect, CoreEffect):
-                core = effect.found(z[unknowns.effect_parts[name]])
-            elif isinstance(effect, HysteresisEffect):
-                hysteresis = effect.found(z[unknowns.effect_parts[name]])
-                curves_v = curves_v + hysteresis.gap.at(OCV_SOC)
+        optional = {
+            name: effect.found(z[unknowns.effect_parts[name]])
+            for name, effect in unknowns.effects.items()
+            if isinstance(effect, OptionalState)
+        }
+        if hysteresis := optional.get("hysteresis"):
+            curves_v = curves_v + hysteresis.gap.at(OCV_SOC)
         rising_v = np.column_stack([isotonic_regression(curve_v).x for curve_v in curves_v])
         if campaign.found.keeps_charge_back:
             rising_v[0] = np.minimum(rising_v[0], campaign.limits.v_min_v)
@@ -77,10 +79,9 @@ class Solution(NamedTuple):
             maps=Tables(*unknowns.axes, values.reshape(*map(len, unknowns.axes), -1)),
             depletion=Depletion(constants[0, 0], constants[0, 1], campaign.max_ohm),
             shift_soc=moves["soc"].value,
-            core=core,
-            hysteresis=hysteresis,
             factors=input_factors(moves),
             spread=self.parts.spread,
+            **optional,
         )
 
 
@@ -123,12 +124,10 @@ class Stages:
         effects = dict(self._effects)
         if self.repeats and parts.spread:
             effects |= specimens(campaign, self.repeats, parts.spread)
-        if earlier and (parts.core or parts.hysteresis):
+        if earlier and parts.optional:
             so_far = earlier.electrical()
-            if parts.core:
-                effects["core"] = CoreEffect(campaign, open_circuit_v(campaign, so_far))
-            if parts.hysteresis:
-                effects["hysteresis"] = HysteresisEffect(campaign, so_far.shift_soc)
+            known = campaign, campaign.seen_soc + so_far.shift_soc, open_circuit_v(campaign, so_far)
+            effects |= {name: OPTIONAL_STATES[name](*known) for name in parts.optional}
         climate = temperature_prior.climate(campaign)
         axes = axes[0], climate.axis_c, _few_currents_a(axes[2], climate.axis_c)
         tables = [

@@ -21,7 +21,7 @@ def problems():
     """With every effect: both optional states, and two specimens."""
     twice = [drawn_log([(200, -4), (100, 2)], 0.8, name=name) for name in "ab"]
     prepared = prepare([*campaign()[:10], *twice], FitOptions(**LIMITS))
-    parts = Parts(0.003, core=True, hysteresis=True, spread=Spread(0.02, 0.05))
+    parts = Parts(0.003, ("core", "hysteresis"), Spread(0.02, 0.05))
     with machinery() as tools:
         assert isinstance(tools.kernel, CompiledKernel)
         both = [
