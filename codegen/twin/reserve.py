@@ -169,8 +169,12 @@ class Flight:
         core_c = x["temperature"] + x["core_rise"] if "core_rise" in x else x["temperature"]
         point = to_fixed(x["soc"], k.SOC_BITS), to_fixed(core_c, k.TEMPERATURE_BITS)
         four = corners(axes, (k.BOUND_SOC_STRIDE, k.BOUND_TEMPERATURE_STRIDE), *point)
-        size_a = abs(self._power_w) / greater(self._voltage_v, F(0.1))
-        eight = along(four, axes[2], to_fixed(F(0.0625) * size_a, k.CURRENT_BITS))
+        moved = dict(zip(x, self.variables.trial - self.variables.value, strict=True))
+        guess_v = self._voltage_v + (moved["v1"] + moved["v2"])
+        if "r_ld" in x:
+            guess_v += moved["r_ld"] * (self._power_w / greater(self._voltage_v, F(0.1)))
+        size_a = abs(self._power_w) / greater(guess_v, F(0.1))
+        eight = along(four, axes[2], to_fixed(F(0.06275) * size_a, k.CURRENT_BITS))
         factor = ONE + F(blend(k.bound_table, eight)) * k.BOUND_EXCESS
         self._factor, self._bound_factor = self._factor * (factor / self._bound_factor), factor
 
