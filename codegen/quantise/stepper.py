@@ -5,6 +5,7 @@ import math
 from ldecm.codegen.quantise.units import (
     FULL_FRACTION,
     MARGIN,
+    MOST_GROWTH,
     Constants,
     Scale,
     Section,
@@ -94,6 +95,9 @@ def _depletion(model: CellModel, most: Parameters, units: Units, part_s: float) 
         4.0 * most.theta_eta_ohm_per_v_s * part_s * forcing_reach_v(model) / units.resistance_ohm
     )
     growth, fading = most.theta_r_per_s * part_s, part_s / model.depletion.relaxation_s
+    # Where ageing could take the growth past what the series bears, it has spare bits and is cut.
+    is_cut = units.is_general or growth * units.most_resistance_factor > MOST_GROWTH
+    one = 2.0 ** (27 if is_cut else 29)
     threshold = round(most.eta_th_v * 2.0**units.voltage_bits * _PER_COUNT)
     return {
         "THETA_ETA_SCALE": (
@@ -101,11 +105,11 @@ def _depletion(model: CellModel, most: Parameters, units: Units, part_s: float) 
             f"{most.theta_eta_ohm_per_v_s:.6g} ohm/(V s) at full scale",
         ),
         "THETA_R_SCALE": (
-            growth * 2.0**29 * _PER_COUNT,
+            growth * one * _PER_COUNT,
             f"{most.theta_r_per_s:.6g} 1/s at full scale",
         ),
         "ETA_TH_SCALE": (threshold, f"{most.eta_th_v:.6g} V at full scale"),
-        "RELAXATION": (round(fading * 2.0**29), Scale(2.0**-29, "= dt / tau_LD")),
+        "RELAXATION": (round(fading * one), Scale(1.0 / one, "= dt / tau_LD")),
         "GROWTH_TERMS": (
             Unsigned(_growth_terms(_usual_growth_per_s(model, most) * part_s, fading)),
             "of the series",
@@ -113,7 +117,11 @@ def _depletion(model: CellModel, most: Parameters, units: Units, part_s: float) 
         "FORCING_MAX": (reach - 1, units.scales["v"]),
         "FORCING_LIFT": (2**31 // reach, "takes that to Q31"),
         "R_LD_MAX": (round(model.depletion.max_ohm / units.resistance_ohm), units.scales["ohm"]),
-    }
+    } | (
+        {"MOST_GROWTH": (int(MOST_GROWTH * one) - 1, Scale(1.0 / one, "e-folds a step"))}
+        if is_cut
+        else {}
+    )
 
 
 def _gate(width_v: float, units: Units) -> Section:

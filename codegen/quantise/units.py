@@ -22,7 +22,7 @@ _LEAST_RANGE_C_RATE = 50.0
 _COARSEST_VOLTAGE_BITS = 14
 _MOST_RESISTANCE_FACTOR = 4.0
 # Of theta_R dt and of dt / tau: what the series in ldecm_curves.h are good for.
-_MOST_GROWTH = 1.5
+MOST_GROWTH = 1.5
 _MOST_DECAY = 1.9
 
 
@@ -168,8 +168,8 @@ def _most_resistance_factor(
     if depletes(model):
         longest_s["relaxation_s"] = _MOST_DECAY * model.depletion.relaxation_s
         if most.theta_r_per_s > 0.0:
-            longest_s["theta_r_per_s"] = _MOST_GROWTH / (most.theta_r_per_s * own_factor)
-            factor = min(factor, _MOST_GROWTH / (most.theta_r_per_s * part_s))
+            longest_s["theta_r_per_s"] = MOST_GROWTH / (most.theta_r_per_s * own_factor)
+            factor = min(factor, 4.0 * MOST_GROWTH / (most.theta_r_per_s * part_s))
     name = min(longest_s, key=lambda key: longest_s[key])
     if part_s > longest_s[name]:
         refuse(f"its {name} is too fast for this step; use a --dt under {longest_s[name]:.3g} s")

@@ -222,6 +222,7 @@ def _advance(b: Blueprint, state: State, p: Fractions, source: int) -> None:
         threshold = truncated(shift_v, k.VOLTAGE_BITS) + scaled(p["eta_th"], k.ETA_TH_SCALE)
         sigma = runtime.gate(k.gate_parabolas, k.GATE_BITS, eta - threshold + k.GATE_REACH)
         z = 2 * scaled(sigma, k.RELAXATION + aged("theta_r")) - k.RELAXATION
+        z = 4 * min(z, k.MOST_GROWTH) if hasattr(k, "MOST_GROWTH") else z
         forcing = clamp(eta, 0, k.FORCING_MAX) * k.FORCING_LIFT
         euler = sums["r_ld"] + scaled(sigma, aged("theta_eta")) * forcing + z * 8 * start
         r_ld = euler + 4 * ((euler >> 32) - start) * runtime.extra_growth(z, k.GROWTH_TERMS)

@@ -31,7 +31,8 @@ def assert_agrees(module, model, soc, plan, power_w, temperature_c=25.0):
     cell = Cell(module, soc, temperature_c)
     assert cell.reserve(plan, power_w, temperature_c, temperature_c) == Status.OK
     found = cell.result
-    expected = predict_reserve(model, State(soc), plan, power_w, temperature_c, temperature_c)
+    conditions = (power_w, temperature_c, temperature_c)
+    expected = predict_reserve(model, State(soc), plan, *conditions, with_bounds=False)
     assert found.reserve_s == pytest.approx(expected.reserve_s, abs=0.25)
     assert found.conservative_s == pytest.approx(expected.conservative_s or 0.0, abs=0.25)
     assert found.limit_time_s == pytest.approx(expected.limit_time_s, abs=0.5)
@@ -122,6 +123,29 @@ def test_a_loop_that_ignores_a_failed_start_publishes_0_and_recovers(module, byt
         published.append(cell.result.reserve_s)
     cell.reserve(PLAN, -500.0)
     assert published == [0.0, cell.result.reserve_s] * 2
+
+
+def test_the_lower_bound_is_pythons_whole_and_in_slices(module):
+    cell, ffi, lib = Cell(module), module.ffi, module.lib
+    whole, sliced, plan = (
+        ffi.new("cell_bounded_t *"),
+        ffi.new("cell_bounded_t *"),
+        ffi.new("cell_phase_t[]", PLAN),
+    )
+    flight = (cell.state, plan, len(PLAN), -500.0, 25.0, 25.0)
+    assert lib.cell_reserve_bounded(*flight, whole) == Status.OK
+    expected = predict_reserve(MODEL, State(0.9), PLAN, -500.0, 25.0, 25.0)
+    assert whole.lower_s == pytest.approx(expected.lower_s, abs=0.5)
+    assert whole.lower_s < whole.reserve.reserve_s - 3.0
+
+    assert lib.cell_reserve_bounded_continue(sliced, 3) == Status.NOT_STARTED
+    assert lib.cell_reserve_bounded_start(*flight, sliced) == Status.OK
+    while not sliced.reserve.finished:
+        assert sliced.lower_s == 0.0
+        assert lib.cell_reserve_bounded_continue(sliced, 3) == Status.OK
+    assert (sliced.lower_s, sliced.reserve.reserve_s) == (whole.lower_s, whole.reserve.reserve_s)
+    assert lib.cell_reserve_bounded(*flight[:-1], math.nan, whole) == Status.NOT_FINITE
+    assert whole.lower_s == whole.reserve.reserve_s == 0.0
 
 
 def test_slices_give_the_same_answer_and_none_before(module):

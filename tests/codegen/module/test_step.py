@@ -133,6 +133,13 @@ def test_ageing_at_run_time_is_that_of_an_aged_model(slow_module):
     assert cell.memory == aged.memory != Cell(slow_module).memory
 
 
+def test_a_charge_by_power_holds_r0_past_the_end_of_an_uneven_axis():
+    model = small_model()
+    cell = Cell(core_module(model), 0.5)
+    assert cell.step_power(300.0) == Status.OK
+    assert cell.current[0] * cell.voltage[0] == pytest.approx(300.0, rel=1e-5)
+
+
 def test_a_flat_stretch_of_the_curve_gives_its_lowest_soc():
     curve = OpenCircuit(np.array([0, 0.2, 0.8, 1]), np.array([25.0]), np.c_[[2.8, 3.3, 3.3, 3.5]])
     cell = Cell(core_module(replace(small_model(), ocv=curve)))
