@@ -37,9 +37,7 @@ def fit_tables(
     best = _with_best_gate(
         stages, Parts(spread=stages.repeats and _FIRST_SPREAD), options.depletion
     )
-    best = selection.with_hysteresis(stages, best, options.hysteresis)
-    stages.loosen_slow_tests(best)
-    best = selection.with_core(stages, best, options.core_temperature)
+    best = selection.with_optional_states(stages, best, options)
     if stages.repeats:
         spread = selection.likeliest_spread(best, _FIRST_SPREAD)
         best = best._replace(parts=best.parts._replace(spread=spread))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.solver.held_out import held_out, inverse
 from ldecm.reference.identify.solver.optional_states import RISE_K_AH_PER_W
 from ldecm.reference.identify.solver.problem import Problem
@@ -17,7 +18,14 @@ _GLANCE = Stage(is_coarse=True, rounds=1, steps=15, share=0.03)
 _TRIAL = Stage(is_coarse=True, rounds=4, steps=15, share=0.05)
 
 
-def with_hysteresis(stages: Stages, without: Solution, is_wanted: bool | None) -> Solution:
+def with_optional_states(stages: Stages, best: Solution, options: FitOptions) -> Solution:
+    best = _with_hysteresis(stages, best, options.hysteresis)
+    # Not before, or a slow charge that needs hysteresis would be excused.
+    stages.loosen_slow_tests(best)
+    return _with_core(stages, best, options.core_temperature)
+
+
+def _with_hysteresis(stages: Stages, without: Solution, is_wanted: bool | None) -> Solution:
     # Only a long charge tells the curve of charge from that of discharge.
     if not (stages.campaign.is_recharge.any() if is_wanted is None else is_wanted):
         return without
@@ -29,7 +37,7 @@ def with_hysteresis(stages: Stages, without: Solution, is_wanted: bool | None) -
     return trial if is_wanted else _if_it_pays(stages, without, trial, paying, "hysteresis")
 
 
-def with_core(stages: Stages, without: Solution, is_wanted: bool | None) -> Solution:
+def _with_core(stages: Stages, without: Solution, is_wanted: bool | None) -> Solution:
     # Without a sensor there is nothing for the core to be ahead of.
     is_sensed = any(piece.log.temperature_c is not None for piece in stages.campaign.pieces)
     if not (is_sensed if is_wanted is None else is_wanted):
