@@ -33,6 +33,8 @@ _LENGTHS = (0.5, 50.0, 1.0)
 OCV_KNOTS = np.linspace(0.0, 1.0, 21)
 _OCV_SD_V = 0.05 * (1.0 + 4.0 * np.exp(-OCV_KNOTS / 0.12))
 _OCV_LENGTH = 0.25
+# No voltage is taken to be known better than this.
+FLOOR_V = 0.003
 _OCV = INPUTS.index("ocv_v")
 # What `Ageing.resistance_factor` scales.
 RESISTIVE = [INPUTS.index(name) for name in ("r0_ohm", "r1_ohm", "r2_ohm", *_FIELDS[4][0])]

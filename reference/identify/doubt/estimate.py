@@ -1,11 +1,20 @@
 """A model's bound, from its own logs. `docs/bounds.md` gives the method."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from ldecm.reference.identify.assembly import rounded
 from ldecm.reference.identify.checks.residuals import row_counts
-from ldecm.reference.identify.doubt.departures import OCV_KNOTS, RESISTIVE, Departures, Linearised
+from ldecm.reference.identify.doubt.departures import (
+    FLOOR_V,
+    OCV_KNOTS,
+    RESISTIVE,
+    Departures,
+    Linearised,
+)
+from ldecm.reference.identify.doubt.form_error import errors_near, held_out_errors
 from ldecm.reference.identify.doubt.hovers import hovers_to
 from ldecm.reference.identify.electrical import Electrical, row_inputs
 from ldecm.reference.identify.prepare.campaign import Campaign
@@ -14,6 +23,7 @@ from ldecm.reference.identify.solver.kernel import Kernel
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.bound import Bound
 from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.grid import interpolate
 from ldecm.reference.model.maps import Axes
 
 _SOC = np.array([0.0, 0.1, 0.25, 0.45, 0.7, 0.93, 1.0])
@@ -23,35 +33,24 @@ _COLDER_K, _WARMER_K = np.array([45.0, 20.0, 7.0]), 20.0
 _LEAST_SPAN_K = 6.0
 # Errors persist: a log holds one independent sample a minute, and only so many in all.
 _SAMPLE_S, _SAMPLES_PER_LOG = 60.0, 8.0
-_FLOOR_V, _LEAST_SHARE = 0.003, 0.02
+_LEAST_SHARE = 0.02
 _NUDGE = 0.01
-# A log is judged by the end of its discharge: the last share of the charge that it gave.
-_END_SHARE = 0.15
-_MOST_LEVERAGE = 0.6
-_LARGEST_ERROR = 0.5
-# How far a log's error reaches along SOC, temperature, and current as a share of the greatest.
-_REACH = np.array([0.3, 15.0, 0.3])
-_REACH_FLOOR = 0.003
-_LARGEST_SD = 2.0
+_LARGEST_SD, _DECIMALS = 2.0, 4
 
 # These were set on the development half of `benchmarks.family`.
 _DATA_SCALE, _FORM_SCALE = 1.0, 1.0
 _LEAST_FORM_SD, _FORM_CAPACITY_SD = 0.005, 0.002
 # No linear analysis sees a collapse that the logs never came near. This much is added for each
 # factor of e by which the current or the overpotential passes the logs' greatest.
-_BEYOND_SD = 0.6
+_BEYOND_SD = 0.4
 # For each unit of SOC that no log visits.
 _UNSEEN_CAPACITY_SD = 0.1
+# Logs with no temperature may have been some 5 K from the one that is assumed.
+_UNKNOWN_TEMPERATURE_SD = 0.07
+# Of capacity and resistance. A data sheet shows a typical new cell, on its maker's rig.
+_SHEET_SPREAD = (0.03, 0.15)
 _REST_SD_V = 0.001
 _HEAT_SCALE, _LEAST_TEMPERATURE_SD_K = 1.5, 0.3
-
-
-class _LogErrors(NamedTuple):
-    """For each discharge: where it ends, and the change of resistance that its error amounts to."""
-
-    points: Array
-    share: Array
-    weight: Array
 
 
 def estimate_bound(
@@ -78,9 +77,9 @@ def estimate_bound(
     samples = row_counts(campaign) / _SAMPLE_S
     samples /= np.maximum(np.bincount(rows.piece, samples) / _SAMPLES_PER_LOG, 1.0)[rows.piece]
     share = max(model.noise.overpotential_fraction, _LEAST_SHARE)
-    sd_v = np.hypot(max(model.noise.floor_v, _FLOOR_V), share * fall_v)
+    sd_v = np.hypot(max(model.noise.floor_v, FLOOR_V), share * fall_v)
     departures.learn(logs, samples / sd_v**2)
-    errors = _held_out_errors(campaign, logs, departures, seen[:, 0] - rows.voltage_v, sd_v)
+    errors = held_out_errors(campaign, logs, departures, seen[:, 0] - rows.voltage_v, sd_v)
 
     nodes = np.array(node_positions(axes))
     hovers = hovers_to(nodes, model, kernel)
@@ -90,60 +89,55 @@ def estimate_bound(
         nodes[2] / greatest_a, hovers.eta_v / max(model.coverage.ranges[3, 1], 1e-3)
     )
     data_sd = np.hypot(
-        _DATA_SCALE * open_v / np.maximum(hover_fall_v, _FLOOR_V),
+        _DATA_SCALE * open_v / np.maximum(hover_fall_v, FLOOR_V),
         _BEYOND_SD * np.log(np.maximum(beyond, 1.0)),
     )
-    form_sd = np.hypot(_FORM_SCALE * _errors_near(nodes, errors, greatest_a), _LEAST_FORM_SD)
+    form_sd = np.hypot(_FORM_SCALE * errors_near(nodes, errors, greatest_a), _LEAST_FORM_SD)
+    if all(p.log.temperature_c is None and p.log.ambient_c is None for p in campaign.pieces):
+        data_sd = np.hypot(data_sd, _UNKNOWN_TEMPERATURE_SD)
+    spread = _SHEET_SPREAD if campaign.is_data_sheet else fitted.spread
+    capacity_sd, ohm_sd = campaign.fleet.spread if campaign.fleet else spread or (0.0, 0.0)
     shape = tuple(map(len, axes))
-    return Bound(
+    bound = Bound(
         *axes,
         data_sd=np.minimum(data_sd, _LARGEST_SD).reshape(shape),
         form_sd=form_sd.reshape(shape),
-        specimen_sd=0.0,
+        specimen_sd=ohm_sd,
         data_capacity_sd=_UNSEEN_CAPACITY_SD * float(1.0 - np.ptp(soc)),
         form_capacity_sd=_FORM_CAPACITY_SD,
-        specimen_capacity_sd=0.0,
+        specimen_capacity_sd=capacity_sd,
         start_sd=_start_sd(model, departures.ocv_sd_v(), float(np.median(rows.temperature_c))),
         temperature_sd_k=max(_HEAT_SCALE * (temperature_rmse_k or 0.0), _LEAST_TEMPERATURE_SD_K),
     )
+    return _rounded(bound)
+
+
+def updated_bound(old: Bound, new: Bound) -> Bound:
+    """`new` is from an update's logs alone. They narrow only what the old logs left open."""
+    nodes = node_positions((old.soc, old.temperature_c, old.current_a))
+    new_sd, new_form_sd = (
+        interpolate((new.soc, new.temperature_c, new.current_a), sd, nodes).reshape(
+            old.data_sd.shape
+        )
+        for sd in (new.data_sd, new.form_sd)
+    )
+    form_sd = np.where(new_sd < old.data_sd, np.maximum(old.form_sd, new_form_sd), old.form_sd)
+    narrowed = replace(old, data_sd=np.minimum(old.data_sd, new_sd), form_sd=form_sd)
+    # Flights vouched for the old tables, but a warning of theirs still stands.
+    return _rounded(replace(narrowed, scale=max(old.scale, 1.0), flights=0))
+
+
+def _rounded(bound: Bound) -> Bound:
+    sds = {name: np.round(sd, _DECIMALS) for name, sd in vars(bound).items() if "_sd" in name}
+    plain: dict[str, Any] = {name: sd if sd.ndim else float(sd) for name, sd in sds.items()}
+    return replace(bound, **plain)
 
 
 def _axes(seen_c: Array, greatest_a: float) -> Axes:
     coldest_c = float(np.floor(seen_c.min()))
     inside_c = np.linspace(coldest_c, max(np.ceil(seen_c.max()), coldest_c + _LEAST_SPAN_K), 4)
     temperature_c = np.concatenate([coldest_c - _COLDER_K, inside_c, inside_c[-1:] + _WARMER_K])
-    return _SOC, temperature_c, _LOADS * greatest_a
-
-
-def _held_out_errors(
-    campaign: Campaign, logs: Linearised, departures: Departures, error_v: Array, sd_v: Array
-) -> _LogErrors:
-    """As they would be, to first order, had each log in turn been left out of the fit."""
-    rows, firsts = campaign.rows, logs.bounds[:-1]
-    counts = (
-        row_counts(campaign)
-        * (rows.current_a < 0.0)
-        * (rows.voltage_v >= campaign.limits.v_min_v - _FLOOR_V)
-    )
-    given_ah = np.maximum(-rows.seen_charge_ah, 0.0) * (counts > 0.0)
-    is_end = given_ah >= (1.0 - _END_SHARE) * np.maximum.reduceat(given_ah, firsts)[rows.piece]
-    shares = is_end * counts * np.abs(rows.current_a)
-    shares /= np.add.reduceat(shares, firsts)[rows.piece] + 1e-30
-    open_v, fall_v = departures.doubt_v(logs, shares)
-    *points, mean_v, noise_v = np.add.reduceat(shares * [*logs.points, error_v, sd_v], firsts, 1)
-    leverage = np.minimum((open_v / np.maximum(noise_v, _FLOOR_V)) ** 2, _MOST_LEVERAGE)
-    fall_v = np.maximum(fall_v, _FLOOR_V)
-    share = np.minimum(np.abs(mean_v) / fall_v / (1.0 - leverage), _LARGEST_ERROR)
-    # Under a light load the error is the curve's, and says little of the resistances.
-    return _LogErrors(np.array(points), share, (fall_v / np.hypot(fall_v, 30.0 * _FLOOR_V)) ** 4)
-
-
-def _errors_near(nodes: Array, errors: _LogErrors, greatest_a: float) -> Array:
-    """The sd that the errors of the logs around each node suggest; far from all, that of all."""
-    reach = _REACH * [1.0, 1.0, greatest_a]
-    apart = (nodes[:, :, None] - errors.points[:, None]) / reach[:, None, None]
-    weights = errors.weight * (np.exp(-0.5 * np.sum(apart**2, axis=0)) + _REACH_FLOOR)
-    return np.asarray(np.sqrt(weights @ errors.share**2 / weights.sum(axis=1)))
+    return _SOC, rounded(temperature_c), rounded(_LOADS * greatest_a)
 
 
 def _start_sd(model: CellModel, ocv_sd_v: Array, temperature_c: float) -> Array:
