@@ -71,7 +71,7 @@ def matching_logs(tests: Sequence[CellTest], logs: Sequence[Log]) -> list[Log]:
 
 def chosen_logs(logs: Sequence[Log], count: int) -> list[Log]:
     with threadpool_limits(1):
-        ranked = list(islice(Scope(RATINGS).candidates().ranked(), count))
+        ranked = list(islice(Scope(RATINGS, with_cruises=False).candidates().ranked(), count))
     return matching_logs(ranked, logs)
 
 

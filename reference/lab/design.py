@@ -7,6 +7,7 @@ from typing import NamedTuple
 from threadpoolctl import threadpool_limits
 
 from ldecm.reference.lab import flight_plans, paper_campaign
+from ldecm.reference.lab.cruise_tests import cruise_tests
 from ldecm.reference.lab.flight_files import planned_files
 from ldecm.reference.lab.flight_plans import PlannedFlight
 from ldecm.reference.lab.generic_cell import generic_cell
@@ -36,18 +37,15 @@ class Scope:
     temperatures_c: Sequence[float] | None = None
     max_rate: float = paper_campaign.PAPER_MAX_RATE
     hover_power_w: float | None = None
+    # False leaves the paper's campaign alone.
+    with_cruises: bool = True
 
     def tests(self) -> list[CellTest]:
-        return paper_campaign.campaign_tests(self.ratings, self._chambers_c, self.max_rate)
+        tests = paper_campaign.campaign_tests(self.ratings, self._chambers_c, self.max_rate)
+        return tests + self.with_cruises * cruise_tests(self.ratings, self._starts_c, self._hover_w)
 
     def flights(self, count: int, seed: int) -> list[PlannedFlight]:
-        hover_w = self.hover_power_w
-        if hover_w is None:
-            hover_w = self.ratings.power_w(flight_plans.HOVER_SHARE_OF_MAX_RATE * self.max_rate)
-        # A flight warms its cell, so none starts in the warmest quarter of the range.
-        coldest_c, warmest_c = min(self._chambers_c), max(self._chambers_c)
-        starts_c = coldest_c, 0.25 * coldest_c + 0.75 * warmest_c
-        return flight_plans.plan_flights(self.ratings, hover_w, starts_c, count, seed)
+        return flight_plans.plan_flights(self.ratings, self._hover_w, self._starts_c, count, seed)
 
     def candidates(self, model: CellModel | None = None) -> Candidates:
         # Other draws than a design's own flights, so that those stay a fair check of the fit.
@@ -59,6 +57,17 @@ class Scope:
     def _chambers_c(self) -> Sequence[float]:
         return self.temperatures_c or paper_campaign.default_temperatures_c(self.ratings)
 
+    @property
+    def _starts_c(self) -> tuple[float, float]:
+        """A flight warms its cell, so none starts in the warmest quarter of the range."""
+        coldest_c, warmest_c = min(self._chambers_c), max(self._chambers_c)
+        return coldest_c, 0.25 * coldest_c + 0.75 * warmest_c
+
+    @property
+    def _hover_w(self) -> float:
+        usual_w = self.ratings.power_w(flight_plans.HOVER_SHARE_OF_MAX_RATE * self.max_rate)
+        return usual_w if self.hover_power_w is None else self.hover_power_w
+
 
 def design_campaign(
     scope: Scope,
@@ -69,7 +78,7 @@ def design_campaign(
     model: CellModel | None = None,
 ) -> Design:
     """`budget_h` counts the hours of all cells together. `model` is an earlier fit to plan with."""
-    ratings, tests, planned = scope.ratings, scope.tests(), scope.flights(flights, seed=0)
+    ratings, planned, tests = scope.ratings, scope.flights(flights, seed=0), scope.tests()
     if model and not 0.8 < ratings.capacity_ah / model.aged_capacity_ah < 1.25:
         raise InputError(
             f"the model is of a {model.aged_capacity_ah:.4g} Ah cell, "

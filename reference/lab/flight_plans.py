@@ -24,7 +24,7 @@ HOVER_SHARE_OF_MAX_RATE = 0.53
 _ONE_HOPS_IN_PAPER, _TWO_HOPS_IN_PAPER = 116, 49
 PAPER_FLIGHTS = _ONE_HOPS_IN_PAPER + _TWO_HOPS_IN_PAPER
 _STOP_BETWEEN_HOPS_S = 180.0
-_CRUISE_SHARE = 0.25
+CRUISE_SHARE = 0.25
 _SHORTEST_CRUISE_S = 10.0
 _LOWEST_LANDING_SOC = 0.3
 
@@ -96,7 +96,7 @@ def _legs(draw: np.random.Generator, hops: int, variant: str, usable_s: float) -
     fixed_s = sum(seconds * share for _, seconds, share in legs)
     # A small battery flies a shorter pattern, and cruises on what is left.
     squeeze = min(0.8 * usable_s / fixed_s, 1.0)
-    cruise_s = draw.uniform(0.1, 1.0) * (usable_s - squeeze * fixed_s) / _CRUISE_SHARE
+    cruise_s = draw.uniform(0.1, 1.0) * (usable_s - squeeze * fixed_s) / CRUISE_SHARE
     portions = iter(draw.dirichlet([2.0] * hops))
     timed = []
     for name, seconds, share in legs:
@@ -115,7 +115,7 @@ def _hop(draw: np.random.Generator, variant: str) -> Iterator[Leg]:
     yield "takeoff", draw.uniform(20.0, 45.0), 1.05
     yield "transition", 30.0, 0.7 * early
     yield "climb", height * draw.uniform(60.0, 120.0), 0.45 * early
-    yield "cruise", _SHORTEST_CRUISE_S * is_abort, _CRUISE_SHARE * early
+    yield "cruise", _SHORTEST_CRUISE_S * is_abort, CRUISE_SHARE * early
     yield "descent", height * draw.uniform(60.0, 120.0), 0.12 * fault
     yield "transition", 30.0, 0.6 * fault
     yield "landing", draw.uniform(20.0, 45.0), fault

@@ -56,7 +56,7 @@ def campaign_tests(
         if rate <= _LAST_DISCHARGE_SHARE * max_rate + 1e-3:
             tests.append(_full_discharge(ratings, t, rate))
     tests += _multi_power_pulses(ratings, chambers_c, max_rate)
-    return [_rounded(test) for test in tests]
+    return [test.rounded() for test in tests]
 
 
 def share_among_cells(tests: Sequence[CellTest], ratings: Ratings, cells: int) -> Schedule:
@@ -78,18 +78,6 @@ def share_among_cells(tests: Sequence[CellTest], ratings: Ratings, cells: int) -
         queue.sort(key=lambda test: (test.temperature_c, place[test.name]))
         ordered += _with_check_ups(queue, ratings, room_c)
     return Schedule(ratings, tuple(ordered))
-
-
-def _rounded(test: CellTest) -> CellTest:
-    """With setpoints of four digits, which someone has to type."""
-    steps = (
-        step._replace(
-            setpoint=float(f"{step.setpoint:.4g}"),
-            interrupt_a=step.interrupt_a and float(f"{step.interrupt_a:.4g}"),
-        )
-        for step in test.steps
-    )
-    return test._replace(steps=tuple(steps))
 
 
 def _with_check_ups(queue: list[CellTest], ratings: Ratings, room_c: float) -> Iterator[CellTest]:
@@ -115,7 +103,7 @@ def _check_up(ratings: Ratings, temperature_c: float, cell: int, number: int) ->
         Step("current", half_c_a, sample_s=10.0),
     )
     name = f"check-up_cell{cell}_{number}"
-    return _rounded(CellTest(name, CHECK_UP, temperature_c, 1.0, steps, cell))
+    return CellTest(name, CHECK_UP, temperature_c, 1.0, steps, cell).rounded()
 
 
 def _open_circuit(ratings: Ratings, temperature_c: float) -> CellTest:

@@ -92,6 +92,17 @@ class CellTest(NamedTuple):
     steps: tuple[Step, ...]
     cell: int = 1
 
+    def rounded(self) -> "CellTest":
+        """With setpoints of four digits, which someone has to type."""
+        steps = (
+            step._replace(
+                setpoint=float(f"{step.setpoint:.4g}"),
+                interrupt_a=step.interrupt_a and float(f"{step.interrupt_a:.4g}"),
+            )
+            for step in self.steps
+        )
+        return self._replace(steps=tuple(steps))
+
 
 class Schedule(NamedTuple):
     ratings: Ratings

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldecm.reference.lab import sensitivity
+from ldecm.reference.lab.cruise_tests import CRUISE_HOVER
 from ldecm.reference.lab.flight_plans import PlannedFlight
 from ldecm.reference.lab.paper_campaign import DISCHARGE, OCV, share_among_cells
 from ldecm.reference.lab.prior import WEIGHTS, Prior
@@ -79,11 +80,16 @@ class Candidates:
         """Best first, with the tests whose worth a linear analysis cannot see put in between.
 
         It takes each start SOC as known, which needs one OCV test. And it takes depletion to be
-        off in cruise, whereas a fit knows that only from discharges as slow and as long.
+        off in cruise, whereas a fit knows that only from discharges as slow and as long. Nor
+        has the model a state for what a long cruise leaves behind.
         """
         belief = _Belief(self._reserves_s)
         left = set(range(len(self._tests)))
         fixed = {_TURNS_FOR_EACH_CRUISE * n: i for n, i in enumerate(self._cruises, start=1)}
+        hovers = [index for index, test in enumerate(self._tests) if test.kind == CRUISE_HOVER]
+        # Five is prime to the six at each temperature, so these few vary in every respect.
+        spread = [hovers[5 * n % len(hovers)] for n in range(len(hovers) // 3)]
+        fixed |= {_TURNS_FOR_EACH_CRUISE * n + 3: index for n, index in enumerate(spread)}
         slow = [index for index, test in enumerate(self._tests) if test.kind == OCV]
         if slow and start_with_ocv:
             fixed[1] = slow[(len(slow) - 1) // 2]

@@ -43,6 +43,17 @@ def test_the_default_is_the_papers_campaign(design):
         assert test.temperature_c in (20, 30, 40)
 
 
+def test_hovers_after_a_long_cruise_are_added(design):
+    added = [test for test in design.schedule.tests if test.kind == "cruise-hover"]
+    assert len(added) == 18
+    for test in added:
+        _, take_off, cruise, hover, _ = test.steps
+        used = sum(step.rate(RATINGS) * step.duration_s / 3600.0 for step in (take_off, cruise))
+        assert f"soc{test.soc + used:.2f}" in test.name
+        assert cruise.duration_s > 600.0
+        assert hover.setpoint <= take_off.setpoint < 3.0 * cruise.setpoint < 0.0
+
+
 def test_cells_share_hours_and_temperatures_between_check_ups(design):
     totals = []
     for cell in (1, 2, 3, 4):
