@@ -11,6 +11,7 @@ from ldecm.reference.lab.flight_plans import HOVER_SHARE_OF_MAX_RATE, plan_fligh
 from ldecm.reference.lab.paper_campaign import PULSE, campaign_tests, default_temperatures_c
 from ldecm.reference.lab.physics import Physics, SimulatedCell
 from ldecm.reference.lab.schedule import CellTest, Ratings, Schedule, Step
+from ldecm.reference.support.errors import CheckError
 
 FLIGHTS = 60
 _RATES = (3.0, 3.5, 4.0, 4.5, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 12.0)
@@ -64,12 +65,18 @@ def members(half: str, seed: int = 0) -> list[Member]:
 
 
 def highest_rate(cell: Member) -> float:
-    """The first C-rate at which the cell, from full at 25 °C, gives under its `delivered` share."""
+    """The first C-rate at which the cell, from full at 25 °C, gives under its `delivered` share.
+
+    A solver that fails has met a deep collapse, which ends the search too.
+    """
     simulated = SimulatedCell(cell.physics, cell.ratings)
     for rate in _RATES:
         simulated.start(1.0, 25.0, 0)
         simulated.run(Step("rest", duration_s=1.0))
-        samples, _ = simulated.run(Step("current", -rate * cell.ratings.capacity_ah))
+        try:
+            samples, _ = simulated.run(Step("current", -rate * cell.ratings.capacity_ah))
+        except CheckError:
+            break
         if samples[0, -1] * rate / 3600.0 < cell.delivered:
             break
     return rate

@@ -7,6 +7,7 @@ import numpy as np
 
 from ldecm.reference.identify import assembly
 from ldecm.reference.identify.checks import residuals
+from ldecm.reference.identify.doubt.estimate import estimate_bound, updated_bound
 from ldecm.reference.identify.electrical import Electrical, open_circuit_v, replay, row_points
 from ldecm.reference.identify.fitting import LogSources, gather
 from ldecm.reference.identify.prepare.campaign import Campaign, prepare_for
@@ -69,19 +70,18 @@ def update(model: CellModel, logs: LogSources, progress: Progress | None = None)
         residuals.check_same_cell(before)
         new = _refit(campaign, old, tables, tools, progress or (lambda _: None))
         played = replay(campaign, new, tools.kernel)
+        coverage = model.coverage.joined(assembly.covered_points(campaign, played))
+        changed = replace(model, maps=new.maps, coverage=coverage, margin=None)
+        if model.bound:
+            own = estimate_bound(changed, campaign, new, tools.kernel, None)
+            changed = replace(changed, bound=updated_bound(model.bound, own))
     after = residuals.log_errors(campaign, played, new.shift_soc)
     added = {log.sha256: log for log in map(assembly.fitted_log, after)}
     kept = [log for log in model.origin.logs if log.sha256 not in added]
     assert isinstance(new.maps, Tables)
     dropped = ["the margin is dropped, since it was calibrated for the old tables"]
     return UpdateResult(
-        model=replace(
-            model,
-            maps=new.maps,
-            coverage=model.coverage.joined(assembly.covered_points(campaign, played)),
-            margin=None,
-            origin=model.origin._replace(logs=(*kept, *added.values())),
-        ),
+        model=replace(changed, origin=model.origin._replace(logs=(*kept, *added.values()))),
         changed_nodes=int(np.any(new.maps.values != tables.values, axis=-1).sum()),
         rmse_before_v=residuals.overall_rmse_v(before),
         rmse_after_v=residuals.overall_rmse_v(after),

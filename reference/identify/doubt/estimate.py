@@ -38,7 +38,7 @@ _NUDGE = 0.01
 _LARGEST_SD, _DECIMALS = 2.0, 4
 
 # These were set on the development half of `benchmarks.family`.
-_DATA_SCALE, _FORM_SCALE = 1.0, 1.0
+_DATA_SCALE, _FORM_SCALE = 1.3, 1.0
 _LEAST_FORM_SD, _FORM_CAPACITY_SD = 0.005, 0.002
 # No linear analysis sees a collapse that the logs never came near. This much is added for each
 # factor of e by which the current or the overpotential passes the logs' greatest.
@@ -70,7 +70,7 @@ def estimate_bound(
     points = np.array([soc, rows.temperature_c, np.abs(rows.current_a)])
     logs = Linearised(points, rows.bounds, inputs, jacobians)
 
-    greatest_a = float(-rows.current_a.min())
+    greatest_a = float(-rows.current_a.min() if rows.current_a.min() < 0.0 else points[2].max())
     axes = _axes(rows.temperature_c, greatest_a)
     knots = axes[0][[0, 1, 2, 3, 4, 6]], axes[1][[0, 3, 4, 6, 7]], axes[2][[0, 2, 3, 5, 8]]
     departures = Departures(knots, greatest_a, kernel)
