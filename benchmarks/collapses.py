@@ -61,7 +61,9 @@ def timings(case: str) -> Iterator[Timing]:
         start = State(model.soc_at_rest(flight.rest_voltage_v, start_c))
         flown = flight.plan.phases, flight.reserve_power_w, start_c, start_c
         best_s = predict_reserve(model, start, *flown, with_bounds=False).limit_time_s
-        ends_s = (fly_bounding_cell(model, side, start, *flown).limit_time_s for side in (LOWER, UPPER))
+        ends_s = (
+            fly_bounding_cell(model, side, start, *flown).limit_time_s for side in (LOWER, UPPER)
+        )
         yield Timing(Path(flight.name).name, planned_s + flight.reserve_s, best_s, *ends_s)
 
 

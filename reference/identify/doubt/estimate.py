@@ -38,7 +38,7 @@ _NUDGE = 0.01
 _LARGEST_SD, _DECIMALS = 2.0, 4
 
 # These were set on the development half of `benchmarks.family`.
-_DATA_SCALE, _FORM_SCALE = 1.3, 1.0
+_DATA_SCALE, _FORM_SCALE = 0.9, 1.0
 _LEAST_FORM_SD, _FORM_CAPACITY_SD = 0.005, 0.002
 # No linear analysis sees a collapse that the logs never came near. This much is added for each
 # factor of e by which the current or the overpotential passes the logs' greatest.
