@@ -32,6 +32,9 @@ _SOC_LENGTH, _LENGTH_K, _RATE_LENGTH = 0.375, 40.0, 1.5
 _VARIANCES = (0.5, 0.8, 0.5)
 # With all logs at one temperature, the dependence on it keeps this share of its variance.
 _ONE_CLIMATE_SHARE = 0.03
+# Reactions quicken with warmth in every cell, and transport hardly does in some. Where the logs
+# cannot tell, all but R0 get this share of their usual gain: too much would be unsafe.
+_UNSEEN_TRANSPORT_SHARE = 0.5
 _COARSE_KNOTS = (6, 3, 4)
 _OCV_SD_V, _OCV_RIPPLE_SD_V = 0.01, 0.003
 _CAPACITY_SD = 0.02
@@ -48,6 +51,7 @@ class Belief(NamedTuple):
     # At most this many knots along SOC, temperature and current.
     knots: tuple[int, int, int] = (1, 1, 1)
     energy_kj_per_mol: float = 0.0
+    is_of_transport: bool = False
 
 
 def beliefs(ohm: float, least_gate_v: float | None) -> list[Belief]:
@@ -69,7 +73,10 @@ def beliefs(ohm: float, least_gate_v: float | None) -> list[Belief]:
         "relaxation_s": (Bounds(1.0, 200.0), 1.0, (1, 1, 1)),
     }
     energies, described = ENERGIES_KJ_PER_MOL._asdict(), PARAMETERS | DEPLETION
-    found = {n: Belief(described[n].typical(ohm), *known[n], energies.get(n, 0.0)) for n in known}
+    found = {
+        n: Belief(described[n].typical(ohm), *known[n], energies.get(n, 0.0), n != "r0_ohm")
+        for n in known
+    }
     if least_gate_v is None:
         found |= {name: Belief(value, Bounds(value, value)) for name, value in _SHUT.items()}
     return [found[name] for name in INPUTS[:-1]]
@@ -87,7 +94,9 @@ def table_field(
     )
     variances = np.array(_VARIANCES) * (1.0, 1.0 if climate.is_varied else _ONE_CLIMATE_SHARE, 1.0)
     first, *others = (1.0 + v * c for v, c in zip(variances, correlations, strict=True))
-    warmth = arrhenius(belief.energy_kj_per_mol, node_positions(knots)[1], climate.usual_c)
+    is_unsure = belief.is_of_transport and not climate.is_varied
+    energy_kj_per_mol = belief.energy_kj_per_mol * (_UNSEEN_TRANSPORT_SHARE if is_unsure else 1.0)
+    warmth = arrhenius(energy_kj_per_mol, node_positions(knots)[1], climate.usual_c)
     mean = belief.bounds.unknown(belief.typical * warmth)
     return Field(knots, Prior(mean, (belief.sd**2 * first, *others)))
 
