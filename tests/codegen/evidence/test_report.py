@@ -103,4 +103,4 @@ def test_each_static_check_would_find_a_fault(core):
     assert [line.split()[-1] for line in static.dependencies(core)] == [".bss", "puts"]
     stacks = static.stack_bytes(core, "-O2")
     assert stacks["pack1_step_power"] is None and stacks["pack1_reserve"] > 0
-    assert "15.6" in static.misra_findings(core)
+    assert "14.4" in static.misra_findings(core)
