@@ -1,71 +1,163 @@
-"""What a pack's reserve costs on a Cortex-M4F, from 1 group to 192.
+"""A pack's cost on a Cortex-M4F, and how close screening comes to flying every group.
 
 python -m benchmarks.pack [MODEL]
 """
 
+import math
 import sys
 import tempfile
+from collections.abc import Iterator
 from typing import NamedTuple
+
+import numpy as np
 
 from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.emit.record import Record, load_record
+from ldecm.codegen.quantise.loads import Loads, Plan
 from ldecm.codegen.targets.calls import Call, encode
 from ldecm.codegen.targets.cores import cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
-from ldecm.codegen.verification.pack_trials import uneven_flight
-from ldecm.codegen.verification.trial import floats
+from ldecm.codegen.targets.host import HostModule
+from ldecm.codegen.verification.monitored_pack_trials import RestedPack
+from ldecm.codegen.verification.pack_trials import PackFlight
+from ldecm.codegen.verification.power_limit_trials import CHARGE, EVERY_STEP, SAFE
+from ldecm.reference.model.cell import CellModel
+from ldecm.reference.model.description import Ageing, State
 from ldecm.reference.model.file.model_file import load_model
+from ldecm.reference.model.predict.pack import GroupStart
+from ldecm.reference.model.simulation import play
 from tests.models import known_model
 
-SIZES = (1, 12, 192)
+GROUPS = 192
+MIXES = ("normal", "wide", "outliers", "three kinds", "gradient", "offsetting")
+# Of SOC, temperature, capacity and resistance.
+_SDS = np.array([0.015, 2.5, 0.02, 0.05])
+_PACKS = 180
 
 
-class PackCost(NamedTuple):
-    """In instructions. `steps` has each step of the reserve."""
+def mixed_groups(
+    model: CellModel, mix: str, soc: float, cell_c: float, random: np.random.Generator
+) -> list[GroupStart]:
+    """All but the first mix are made to mislead a screening."""
+    z = random.normal(size=(GROUPS, 4))
+    if mix == "wide":
+        z = random.uniform(-4.0, 4.0, z.shape)
+    elif mix == "outliers":
+        z *= 0.3
+        for trait, sds in ((0, -4), (1, -5), (1, 5), (2, -4), (3, 4)):
+            z[random.integers(GROUPS), trait] = sds * random.uniform(0.6, 1.3)
+    elif mix == "three kinds":
+        z = 2.5 * random.normal(size=(3, 4))[random.integers(3, size=GROUPS)] + 0.1 * z
+    elif mix == "gradient":
+        z = np.outer(np.linspace(-3.0, 3.0, GROUPS), z[0])
+    elif mix == "offsetting":
+        z[:, 3] = 1.5 * z[:, 0] + z[:, 2]
+        z *= 1.5
+    most = [1.0, model.limits.t_max_c - 2.0, 2.0, 1.9]
+    traits = np.clip([soc, cell_c, 0.95, 1.1] + z * _SDS, [0.01, -50.0, 0.5, 0.6], most)
+    return [GroupStart(State(s), c, Ageing(r, 0.0, q)) for s, c, q, r in traits.tolist()]
 
-    solve: int
-    start: int
-    steps: list[int]
-    stack_bytes: int
-    reserve_s: float
+
+def random_flights(model: CellModel, count: int, seed: int) -> Iterator[PackFlight]:
+    """Six in ten fly for half an hour, two for eight minutes, and two hover at once."""
+    loads, random = Loads.of(model), np.random.default_rng(seed)
+    for number in range(count):
+        hover_w = max(
+            loads.power_w(random.uniform(0.3, 0.6)), random.uniform(-7, -3) * loads.energy_j / 3600
+        )
+        plans: list[Plan] = [
+            loads.flight(hover_w * random.uniform(0.7, 1.0), 1800.0, random.uniform(0.4, 0.7)),
+            loads.flight(0.8 * hover_w, 500.0, 0.3),
+            [],
+        ]
+        plan = plans[random.choice(3, p=[0.6, 0.2, 0.2])]
+        soc, air_c = 0.92 if plan else random.uniform(0.3, 0.9), random.uniform(0.2, 0.9)
+        mix, air_c = MIXES[number % len(MIXES)], loads.temperature_c(air_c)
+        yield PackFlight(mix, mixed_groups(model, mix, soc, air_c, random), plan, hover_w, air_c)
 
 
-def pack_costs(record: Record, most_steps: int = 1000) -> dict[int, PackCost]:
-    """For packs in which no two groups are alike."""
-    core = find_core("m4f")
-    flags = ["-O2", f"-DLDECM_DRIVE_GROUPS={max(SIZES)}u"]
-    emulator = Emulator(core, build_program(record, cross_compiler(core), flags))
+class Screened(NamedTuple):
+    """Against flying every group: how much later the limit comes, and the named group's own."""
+
+    error_s: float
+    named_later_s: float
+
+
+def compare(module: HostModule, whole: HostModule, flight: PackFlight) -> Screened:
+    """`whole` is the same module, built to screen no pack."""
+
+    def fly(module: HostModule, groups: list[GroupStart]) -> tuple[float, int]:
+        ffi, lib = module.ffi, module.lib
+        states = ffi.new("cell_state_t[]", len(groups))
+        for number, (state, cell_c, ageing, _) in enumerate(groups):
+            lib.cell_init_soc(states + number, state.soc, cell_c)
+            lib.cell_set_ageing(states + number, *ageing)
+        each = [(states + n, group.temperature_c) for n, group in enumerate(groups)]
+        memory, result = ffi.new("cell_group_t[]", each), ffi.new("cell_pack_reserve_t *")
+        plan = [(duration_s, len(groups) * phase_w) for duration_s, phase_w in flight.plan]
+        pack = ffi.new("cell_pack_t *", (memory, len(groups), 1))
+        power_w = len(groups) * flight.power_w
+        assert lib.cell_pack_reserve(pack, plan, len(plan), power_w, flight.ambient_c, result) == 0
+        return result.reserve.limit_time_s, result.group
+
+    (time_s, named), (whole_s, first) = fly(module, flight.groups), fly(whole, flight.groups)
+    return Screened(time_s - whole_s, 0.0 if named == first else time_s - whole_s)
+
+
+def half_hour(model: CellModel, mix: str = MIXES[0]) -> PackFlight:
+    loads = Loads.of(model)
+    hover_w, air_c = max(loads.power_w(0.5), -4 * loads.energy_j / 3600), loads.temperature_c(0.55)
+    groups = mixed_groups(model, mix, 0.92, air_c, np.random.default_rng(0))
+    return PackFlight(mix, groups, loads.flight(hover_w, 1800.0, 0.55), hover_w, air_c)
+
+
+def pack_costs(record: Record, mixes: tuple[str, ...] = MIXES) -> dict[str, int]:
+    """Instructions for 192 groups. The monitors' pack is that of the first mix, not yet aged."""
+    core, sizes = find_core("m4f"), [f"-DLDECM_DRIVE_{n}={GROUPS}u" for n in ("GROUPS", "MONITORS")]
+    emulator = Emulator(core, build_program(record, cross_compiler(core), ["-O2", *sizes]))
+
+    def cost(*calls: Call) -> int:
+        return sum(each.instructions for each in emulator.costs(encode(record, calls)))
+
     costs = {}
-    for groups in SIZES:
-        flight = uneven_flight(record.blueprint, groups)
+    for flight in (half_hour(record.model, mix) for mix in reversed(mixes)):
         emulator.play(encode(record, flight.setting()))
-        calls = [Call("pack_solve", (flight.cells * flight.power_w,))]
-        taken = emulator.costs(encode(record, [*calls, flight.call("pack_reserve_start")]))
-        step, report = (encode(record, [Call("pack_reserve_continue", (n,))]) for n in (1, 0))
-        # Word 7 of a report says whether the reserve is finished.
-        while not (answer := emulator.play(report)[0])[7] and len(taken) < most_steps + 2:
-            taken += emulator.costs(step)
-        solve, start, *steps = (cost.instructions for cost in taken)
-        stack_bytes = max(cost.stack_bytes for cost in taken)
-        costs[groups] = PackCost(solve, start, steps, stack_bytes, float(floats(answer)[1]))
-    return costs
+        costs[f"reserve, {flight.name}"] = cost(flight.call())
+    costs["the current for a power"] = cost(Call("pack_solve", (GROUPS * flight.power_w,)))
+    starts = [(group.state.soc, group.temperature_c) for group in flight.groups]
+    rested = RestedPack(record.blueprint, starts, flight.ambient_c)
+    emulator.play(encode(record, [*rested.calls, Call("wiring", (GROUPS, 1, 0.0))]))
+    second = {
+        "forecast with its bound": cost(
+            Call("pack_forecast_start", (len(flight.plan), GROUPS * flight.power_w, math.nan)),
+            Call("pack_forecast_continue", (EVERY_STEP,)),
+        )
+    }
+    for name, kind in (("discharge", SAFE), ("charge", CHARGE | SAFE)):
+        second[f"safe {name} limit for 30 s"] = cost(
+            Call("pack_power_limit_start", (kind, 30.0, math.nan)),
+            Call("pack_power_limit_continue", (EVERY_STEP,)),
+        )
+    # A minute of a hover, as the monitor does some of its work only now and then.
+    steps = _hover_steps(record.model, *starts[-1], flight.power_w)
+    second["monitors at 10 Hz"] = round(GROUPS * 10 * cost(*steps) / len(steps))
+    return costs | second | {"one second": sum(second.values())}
+
+
+def _hover_steps(model: CellModel, soc: float, cell_c: float, power_w: float) -> list[Call]:
+    time_s = np.arange(600) / 10.0
+    load_w = power_w * (1.0 + 0.01 * np.sin(np.arange(600)))
+    run = play(model, State(soc), time_s, load_w, is_power=True, temperature_c=cell_c, ambient_c=cell_c)
+    rows = np.column_stack([run.current_a, run.voltage_v, run.temperature_c]).tolist()
+    return [Call("monitor_step", (0.1, *row)) for row in rows]
 
 
 def main() -> None:
     model = load_model(sys.argv[1]) if len(sys.argv) > 1 else known_model()
     with tempfile.TemporaryDirectory() as folder:
-        generate(model, folder, without=("filter", "power-limit"))
-        costs = pack_costs(load_record(folder))
-    print(
-        "groups   solve   start  longest step  steps  whole reserve  a group's step  stack  reserve"
-    )
-    for groups, cost in costs.items():
-        whole = cost.start + sum(cost.steps)
-        print(
-            f"{groups:6} {cost.solve:7,} {cost.start:7,} {max(cost.steps):13,} {len(cost.steps):6} "
-            f"{whole:14,} {sum(cost.steps) / len(cost.steps) / groups:15,.0f} "
-            f"{cost.stack_bytes:6} {cost.reserve_s:6.1f} s"
-        )
+        generate(model, folder)
+        for name, count in pack_costs(load_record(folder)).items():
+            print(f"{name:32}{count:12,}")
 
 
 if __name__ == "__main__":
