@@ -7,7 +7,6 @@ import math
 import sys
 import tempfile
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +16,18 @@ from ldecm.codegen.quantise.loads import Loads, Plan
 from ldecm.codegen.targets.calls import Call, encode
 from ldecm.codegen.targets.cores import cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
-from ldecm.codegen.targets.host import HostModule
+from ldecm.codegen.targets.host import play_on_host
 from ldecm.codegen.verification.monitored_pack_trials import RestedPack
 from ldecm.codegen.verification.pack_trials import PackFlight
 from ldecm.codegen.verification.power_limit_trials import CHARGE, EVERY_STEP, SAFE
+from ldecm.codegen.verification.trial import floats
+from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import Ageing, State
 from ldecm.reference.model.file.model_file import load_model
 from ldecm.reference.model.predict.pack import GroupStart
 from ldecm.reference.model.simulation import play
+from ldecm.reference.support.native import host_compiler
 from tests.models import known_model
 
 GROUPS = 192
@@ -33,6 +35,7 @@ MIXES = ("normal", "wide", "outliers", "three kinds", "gradient", "offsetting")
 # Of SOC, temperature, capacity and resistance.
 _SDS = np.array([0.015, 2.5, 0.02, 0.05])
 _PACKS = 180
+_SIZES = [f"-DLDECM_DRIVE_{name}={GROUPS}u" for name in ("GROUPS", "MONITORS")]
 
 
 def mixed_groups(
@@ -76,32 +79,16 @@ def random_flights(model: CellModel, count: int, seed: int) -> Iterator[PackFlig
         yield PackFlight(mix, mixed_groups(model, mix, soc, air_c, random), plan, hover_w, air_c)
 
 
-class Screened(NamedTuple):
-    """Against flying every group: how much later the limit comes, and the named group's own."""
-
-    error_s: float
-    named_later_s: float
-
-
-def compare(module: HostModule, whole: HostModule, flight: PackFlight) -> Screened:
-    """`whole` is the same module, built to screen no pack."""
-
-    def fly(module: HostModule, groups: list[GroupStart]) -> tuple[float, int]:
-        ffi, lib = module.ffi, module.lib
-        states = ffi.new("cell_state_t[]", len(groups))
-        for number, (state, cell_c, ageing, _) in enumerate(groups):
-            lib.cell_init_soc(states + number, state.soc, cell_c)
-            lib.cell_set_ageing(states + number, *ageing)
-        each = [(states + n, group.temperature_c) for n, group in enumerate(groups)]
-        memory, result = ffi.new("cell_group_t[]", each), ffi.new("cell_pack_reserve_t *")
-        plan = [(duration_s, len(groups) * phase_w) for duration_s, phase_w in flight.plan]
-        pack = ffi.new("cell_pack_t *", (memory, len(groups), 1))
-        power_w = len(groups) * flight.power_w
-        assert lib.cell_pack_reserve(pack, plan, len(plan), power_w, flight.ambient_c, result) == 0
-        return result.reserve.limit_time_s, result.group
-
-    (time_s, named), (whole_s, first) = fly(module, flight.groups), fly(whole, flight.groups)
-    return Screened(time_s - whole_s, 0.0 if named == first else time_s - whole_s)
+def screening_errors_s(record: Record, flights: list[PackFlight]) -> Array:
+    """How much later the limit comes than when every group is flown."""
+    lists = [[*flight.setting(), flight.call()] for flight in flights]
+    words = encode(record, [call for calls in lists for call in calls])
+    ends, flags = np.cumsum([len(calls) for calls in lists]) - 1, ["-O1", *_SIZES]
+    screened, whole = (
+        floats(play_on_host(record, words, host_compiler(), flags + more)[ends, 3])
+        for more in ([], [f"-DCELL_LEAST_SCREENED={GROUPS + 1}u"])
+    )
+    return screened - whole
 
 
 def half_hour(model: CellModel, mix: str = MIXES[0]) -> PackFlight:
@@ -113,8 +100,8 @@ def half_hour(model: CellModel, mix: str = MIXES[0]) -> PackFlight:
 
 def pack_costs(record: Record, mixes: tuple[str, ...] = MIXES) -> dict[str, int]:
     """Instructions for 192 groups. The monitors' pack is that of the first mix, not yet aged."""
-    core, sizes = find_core("m4f"), [f"-DLDECM_DRIVE_{n}={GROUPS}u" for n in ("GROUPS", "MONITORS")]
-    emulator = Emulator(core, build_program(record, cross_compiler(core), ["-O2", *sizes]))
+    core = find_core("m4f")
+    emulator = Emulator(core, build_program(record, cross_compiler(core), ["-O2", *_SIZES]))
 
     def cost(*calls: Call) -> int:
         return sum(each.instructions for each in emulator.costs(encode(record, calls)))
@@ -147,7 +134,9 @@ def pack_costs(record: Record, mixes: tuple[str, ...] = MIXES) -> dict[str, int]
 def _hover_steps(model: CellModel, soc: float, cell_c: float, power_w: float) -> list[Call]:
     time_s = np.arange(600) / 10.0
     load_w = power_w * (1.0 + 0.01 * np.sin(np.arange(600)))
-    run = play(model, State(soc), time_s, load_w, is_power=True, temperature_c=cell_c, ambient_c=cell_c)
+    run = play(
+        model, State(soc), time_s, load_w, is_power=True, temperature_c=cell_c, ambient_c=cell_c
+    )
     rows = np.column_stack([run.current_a, run.voltage_v, run.temperature_c]).tolist()
     return [Call("monitor_step", (0.1, *row)) for row in rows]
 
@@ -156,8 +145,13 @@ def main() -> None:
     model = load_model(sys.argv[1]) if len(sys.argv) > 1 else known_model()
     with tempfile.TemporaryDirectory() as folder:
         generate(model, folder)
-        for name, count in pack_costs(load_record(folder)).items():
+        record = load_record(folder)
+        for name, count in pack_costs(record).items():
             print(f"{name:32}{count:12,}")
+        errors_s = screening_errors_s(record, list(random_flights(model, _PACKS, seed=11)))
+    for number, mix in enumerate(MIXES):
+        own = np.abs(errors_s[number :: len(MIXES)])
+        print(f"{mix:12} worst of {len(own)} packs {own.max():5.2f} s, {(own > 1).sum()} over 1 s")
 
 
 if __name__ == "__main__":
