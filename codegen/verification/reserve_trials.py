@@ -20,11 +20,14 @@ from ldecm.codegen.verification.trial import (
     single,
     worst,
 )
+from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import Ageing, State
 from ldecm.reference.model.predict.reserve import predict_reserve
 
 _YEAR_S = 3.2e7
 _SLICES = 300
+# A limit is grazed if moving it by this much either way moves the answer by more than this.
+_GRAZING_V, _GRAZING_S = 0.003, 6.0
 _LEAST_DISTANCE_S = 10.0
 
 
@@ -65,15 +68,24 @@ def costed(b: Blueprint) -> dict[str, list[Call]]:
 
 
 def flight_trial(b: Blueprint, flight: Flight) -> Trial:
-    def errors(answers: Words) -> Errors:
-        model = replace(b.model, ageing=flight.ageing or b.model.ageing)
+    def times_s(v_min_change_v: float) -> Array:
+        limits = b.model.limits._replace(v_min_v=b.model.limits.v_min_v + v_min_change_v)
+        model = replace(b.model, ageing=flight.ageing or b.model.ageing, limits=limits)
         conditions = (flight.power_w, flight.temperature_c, flight.ambient_c)
-        expected = predict_reserve(
-            model, State(single(flight.soc)), flight.plan, *conditions, with_bounds=False
-        )
-        margin_s = b.model.margin.conservative_s(expected.reserve_s) if b.model.margin else 0.0
-        times_s = (expected.reserve_s, margin_s, expected.limit_time_s)
-        yield RESERVE, worst(floats(answers[-1, 1:4]) - np.array(times_s))
+        start = State(single(flight.soc))
+        expected = predict_reserve(model, start, flight.plan, *conditions, with_bounds=False)
+        kept_s = b.model.margin.conservative_s(expected.reserve_s) if b.model.margin else 0.0
+        return np.array([expected.reserve_s, kept_s, expected.limit_time_s])
+
+    def errors(answers: Words) -> Errors:
+        found_s = floats(answers[-1, 1:4])
+        error_s = worst(found_s - times_s(0.0))
+        if error_s > 0.5 * RESERVE.most:
+            # A voltage that only grazes the limit turns a millivolt into many seconds.
+            early_s, late_s = (times_s(sign * _GRAZING_V) for sign in (1.0, -1.0))
+            if late_s[2] - early_s[2] > _GRAZING_S:
+                error_s = worst(found_s - np.clip(found_s, early_s, late_s))
+        yield RESERVE, error_s
 
     return Trial(flight.name, flight.calls(), errors)
 

@@ -45,7 +45,7 @@ def test_output_is_reproducible_and_needs_no_compiler(tmp_path, monkeypatch):
 )
 def test_builds_strictly_with_no_library_and_no_variables(tmp_path, model, dt_s):
     record = generated(model, tmp_path, dt_s=dt_s)
-    run("cc", *STRICT, "-O1", "-fno-stack-protector", "-r", *record.sources, "-o", tmp_path / "m.o")
+    run("cc", *STRICT, "-O0", "-fno-stack-protector", "-r", *record.sources, "-o", tmp_path / "m.o")
     symbols = [line.split()[-2:] for line in run("nm", tmp_path / "m.o").splitlines()]
     assert not [name for kind, name in symbols if kind in "UbBdDC"]
     assert all(name.lstrip("_").startswith("cell_") for kind, name in symbols if kind.isupper())

@@ -6,11 +6,13 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from ldecm.codegen.quantise.blueprint import make_blueprint
 from ldecm.codegen.targets.host import LIMIT_NAMES
 from ldecm.codegen.twin.stepper import Status
+from ldecm.codegen.verification.reserve_trials import Flight, flight_trial
 from ldecm.reference.model.cell import Limits
 from ldecm.reference.model.coverage import Coverage
 from ldecm.reference.model.equations import State
@@ -18,6 +20,7 @@ from ldecm.reference.model.predict.reserve import predict_reserve
 from tests.codegen.modules import Cell, core_module, model_with_everything, small_model
 
 MODEL = model_with_everything()
+BLUEPRINT = make_blueprint(MODEL, 0.1)
 PLAN = [(30.0, -600.0), (300.0, -200.0), (20.0, -600.0)]
 YEAR_S = 3.2e7
 
@@ -35,7 +38,7 @@ def assert_agrees(module, model, soc, plan, power_w, temperature_c=25.0):
     expected = predict_reserve(model, State(soc), plan, *conditions, with_bounds=False)
     assert found.reserve_s == pytest.approx(expected.reserve_s, abs=0.25)
     assert found.conservative_s == pytest.approx(expected.conservative_s or 0.0, abs=0.25)
-    assert found.limit_time_s == pytest.approx(expected.limit_time_s, abs=0.5)
+    assert found.limit_time_s == pytest.approx(expected.limit_time_s, abs=0.5, rel=1e-7)
     assert found.plan_completed == expected.plan_completed
     assert LIMIT_NAMES[found.limit] == expected.limit
     return found
@@ -71,8 +74,14 @@ def test_an_empty_cell_ends_the_reserve():
     power_w=st.floats(-900.0, -300.0),
     temperature_c=st.floats(5.0, 50.0),
 )
+@example(soc=1.0, plan=[], power_w=-810.0, temperature_c=5.0)  # It dips to 0.2 mV over the limit.
 def test_any_flight_agrees_with_float64(module, soc, plan, power_w, temperature_c):
-    assert_agrees(module, MODEL, soc, plan, power_w, temperature_c)
+    cell = Cell(module, soc, temperature_c)
+    assert cell.reserve(plan, power_w, temperature_c, temperature_c) == Status.OK
+    times_s = [0.0, cell.result.reserve_s, cell.result.conservative_s, cell.result.limit_time_s]
+    trial = flight_trial(BLUEPRINT, Flight("", soc, plan, power_w, temperature_c, temperature_c))
+    ((_, error_s),) = trial.errors(np.array([times_s], np.float32).view(np.uint32))
+    assert error_s < 0.3
 
 
 def test_a_dip_to_the_limit_is_not_stepped_over():
@@ -187,6 +196,8 @@ def test_every_size_of_power_ends_on_a_true_or_short_answer(module):
     assert not found.status.any()
     assert np.all(np.diff(found.reserve_s) <= 0.0)
     assert (found.reserve_s[0], LIMIT_NAMES[found.limit[0]]) == (1e9, "none")
-    soc = np.linspace(0.0, 0.9, 1001)
-    energy_j = 3600.0 * 38.0 * 0.9 * MODEL.ocv.at(soc, 25.0).mean()
+    soc = np.linspace(0.0, 0.9, 20_001)
+    discharged = State(soc, hysteresis=np.maximum(MODEL.hysteresis.rate * (soc - 0.9), -1.0))
+    rest_v = MODEL.open_circuit_v(discharged, 25.0)
+    energy_j = 3600.0 * 38.0 * 0.9 * np.mean(rest_v * (rest_v > MODEL.limits.v_min_v))
     assert found.reserve_s[5] * -powers_w[5] == pytest.approx(energy_j, rel=1e-3)

@@ -122,7 +122,8 @@ def test_the_cell_recovers_from_a_collapse(slow_module):
         cell.step(0.0)
     fresh = Cell(slow_module, cell.soc)
     assert (cell.step(-38.0), fresh.step(-38.0), cell.flags) == (0, 0, 0)
-    assert cell.voltage[0] == pytest.approx(fresh.voltage[0], abs=2e-5)
+    gap_v = MODEL.hysteresis.gap.at(cell.soc + 38.0 * 10.0 / 3600.0 / 38.0)
+    assert cell.voltage[0] == pytest.approx(fresh.voltage[0] - gap_v, abs=2e-5)
 
 
 def test_ageing_at_run_time_is_that_of_an_aged_model(slow_module):
