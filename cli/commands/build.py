@@ -57,7 +57,7 @@ def command(
         sizes = {"flash_bytes": flash_bytes, "ram_bytes": image.ram_bytes}
         print_json({**place, **sizes, "compiler": image.compiler, "files": files})
         return
-    click.echo(f"Built the self-test for {board.name} with {image.compiler}.")
+    click.echo(f"Built the self-test for {board.name} with {image.compiler} {image.level}.")
     if board.flash and flash_bytes:
         click.echo(f"  flash  {flash_bytes:,} of {board.flash.size_bytes:,} bytes")
     click.echo(f"  RAM    {image.ram_bytes:,} of {board.ram.size_bytes:,} bytes")

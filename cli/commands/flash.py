@@ -116,7 +116,7 @@ def _summary(image: "Image", tool: str, outcome: "Outcome") -> str:
     lines = [
         f"{'PASS' if outcome.passed else 'FAIL'}: {outcome.vectors - outcome.failures} of "
         f"{outcome.vectors} vectors are bit-equal to the reference on {board.name} "
-        f"(from {image.memory_name}, through {tool}){caveat}.",
+        f"(from {image.memory_name}, at {image.level}, through {tool}){caveat}.",
         "Emulated cycles, one for each instruction; a real core takes more:"
         if board.is_emulated
         else "Cycles, on the clock that the chip has after a reset:",

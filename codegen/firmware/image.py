@@ -19,7 +19,7 @@ Memory = Literal["ram", "flash"]
 STACK_BYTES = 1024
 
 _STARTUP = BOARDS / "startup"
-_FLAGS = ("-std=c99", "-O2", "-g", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections")
+_FLAGS = ("-std=c99", "-g", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections")
 _SECOND_STAGE_BYTES = 252
 _HEX_LINE_BYTES = 16
 
@@ -34,6 +34,7 @@ class Image:
     elf: bytes
     binary: bytes
     symbols: dict[str, int]
+    level: str
 
     @property
     def region(self) -> Region:
@@ -85,7 +86,11 @@ def default_memory(board: Board) -> Memory:
 
 
 def link_image(
-    board: Board, memory: Memory, sources: Sequence[StrPath], include_dirs: Sequence[StrPath] = ()
+    board: Board,
+    memory: Memory,
+    sources: Sequence[StrPath],
+    include_dirs: Sequence[StrPath] = (),
+    level: str = "-O2",
 ) -> Image:
     """The sources can include "ldecm_board.h". CheckError if they do not build."""
     context = {"memory": memory, "code_start": _code_region(board, memory).start, "ram": board.ram}
@@ -100,7 +105,7 @@ def link_image(
     with tempfile.TemporaryDirectory() as scratch:
         script, linked = Path(scratch, "image.ld"), Path(scratch, "image.elf")
         script.write_text(render("firmware/image.ld.j2", context), encoding="utf-8")
-        options = [*_FLAGS, *_macros(board), "-T", str(script), "-Wl,-e,ldecm_reset"]
+        options = [*_FLAGS, level, *_macros(board), "-T", str(script), "-Wl,-e,ldecm_reset"]
         for folder in (Path(each).resolve() for each in (*include_dirs, _STARTUP)):
             options += ["-iquote", str(folder), f"-ffile-prefix-map={folder}=."]
         compiler.run([*options, *files, "-o", linked, *compiler.link_flags])
@@ -113,7 +118,7 @@ def link_image(
         end = first + _SECOND_STAGE_BYTES
         content[end : end + 4] = boot_rom_crc(content[first:end]).to_bytes(4, "little")
     binary = bytes(content[first : first + text["sh_size"]]) + (data.data() if data else b"")
-    return Image(board, memory, compiler.name, bytes(content), binary, symbols)
+    return Image(board, memory, compiler.name, bytes(content), binary, symbols, level)
 
 
 def _code_region(board: Board, memory: Memory) -> Region:

@@ -169,4 +169,8 @@ class SelfTest:
             write_folder(scratch, texts | {"ldecm_selftest.c": self._program})
             write_driver(record, Path(scratch))
             sources = sorted(Path(scratch).glob("*.c"))
-            return link_image(board, memory, sources, [scratch])
+            image = link_image(board, memory, sources, [scratch])
+            # Small code is slower, but it may save the module from thinner tables.
+            if -len(image.binary) // 4 < image.spare_bytes < 0:
+                return link_image(board, memory, sources, [scratch], "-Os")
+            return image

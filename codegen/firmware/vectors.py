@@ -21,7 +21,8 @@ MIXER = 0x9E3779B1
 READ_STATE = Call("read")
 TIMED = ("step", "step_power", "reserve")
 
-_VECTORS_PER_PART = 30
+_VECTORS_PER_PART = 25
+_LONGEST_TRIAL = 70
 # A trial that does not fit keeps this many of its first calls, which set the scene.
 _SETTING_CALLS = 20
 # More calls of one operation in a row than this become one call, repeated.
@@ -47,8 +48,10 @@ def make_vectors(record: Record) -> list[Vector]:
             for vector in _digest(calls) if name in TIMED else ():
                 vectors.append(vector._replace(is_timed=vector.call.operation == name))
     for trials in groups:
-        # A spread of the trials while there is space, and any that makes a call not yet made.
-        digests, most = [list(_digest(t.calls)) for t in trials], len(vectors) + _VECTORS_PER_PART
+        # The longest trial that fits; a spread of the rest; and any that makes a new call.
+        digests = [list(_digest(trial.calls)) for trial in trials]
+        vectors += max((d for d in digests if len(d) <= _LONGEST_TRIAL), key=len, default=[])
+        most = len(vectors) + _VECTORS_PER_PART
         for digest in digests[::3] + digests[1::3] + digests[2::3]:
             made = {vector.call.operation for vector in vectors}
             last = {vector.call.operation: n for n, vector in enumerate(digest)}
