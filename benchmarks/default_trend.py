@@ -20,6 +20,9 @@ from ldecm.reference.model.file.model_file import load_model
 from ldecm.reference.model.health import DEFAULT_TREND, Trend
 
 _NO_TREND = Trend(np.zeros_like(DEFAULT_TREND.slopes), 0.2)
+# The default must suit cells that age otherwise than these. So the capacity stays close to what is
+# seen, and nothing follows from a plain loss of capacity, or from the onset of ageing.
+_FREEDOM = np.outer([0.1, 1.0], [1.0, 1e-6, 1.0, 1.0, 1.0, 1e-6])
 
 
 def _less(error_s: Callable[[CellModel], float], bias_s: float, model: CellModel) -> float:
@@ -48,7 +51,7 @@ def main() -> None:
         for folder in sorted(arguments.lives.glob("development-*"))
     }
     every = [life for lives in cells.values() for life in lives]
-    trend, before_s, after_s = learn_trend(every, _NO_TREND, with_onset=False)
+    trend, before_s, after_s = learn_trend(every, _NO_TREND, _FREEDOM)
     print(f"slopes {trend.slopes.tolist()}, spread {trend.spread}")
     ends = np.cumsum([sum(len(life.tests) for life in lives) for lives in cells.values()])[:-1]
     for name, *errors_s in zip(

@@ -42,10 +42,8 @@ class Trend(NamedTuple):
 
 # From simulated lives: python -m benchmarks.default_trend
 DEFAULT_TREND = Trend(
-    np.array(
-        [[-0.376, 0.214, 0.038, 0.089, 0.029, 0.0], [-0.13, -0.12, 0.014, 0.553, -0.309, 0.0]]
-    ),
-    0.12,
+    np.array([[-0.03, 0.0, 0.007, 0.015, 0.048, 0.0], [-0.784, 0.0, 0.112, 0.596, -0.301, 0.0]]),
+    spread=0.12,
 )
 
 
@@ -75,9 +73,13 @@ class Health(NamedTuple):
 
     @property
     def signs(self) -> Array:
-        """The visible parts, and the onset of ageing: 0 in a new cell, and soon near 1."""
-        severity = self.severity
-        return np.append(self.visible, severity / (severity + ONSET_SEVERITY))
+        """What hidden ageing follows: the growth of each visible part, and the onset of ageing.
+
+        The first is the stretch that the positive electrode does not share: that of lost lithium.
+        """
+        grown, severity = self.visible.copy(), self.severity
+        grown[0] -= grown[1]
+        return np.append(np.maximum(grown, 0.0), severity / (severity + ONSET_SEVERITY))
 
     @property
     def doubt(self) -> float:

@@ -44,17 +44,20 @@ class LearntTrend(NamedTuple):
     errors_after_s: Array
 
 
-def learn_trend(lives: Sequence[Life], prior: Trend, with_onset: bool = True) -> LearntTrend:
-    """Gauss-Newton from the prior's slopes, with Huber's weights against a stray test."""
+def learn_trend(lives: Sequence[Life], prior: Trend, freedom: Array | float = 1.0) -> LearntTrend:
+    """Gauss-Newton from the prior's slopes, with Huber's weights against a stray test.
+
+    `freedom` scales how far each slope may stray from the prior.
+    """
     tests = [(life.new, test) for life in lives for test in life.tests]
     shares = [min(_TESTS_IN_A_LIFE / len(life.tests), 1.0) for life in lives for _ in life.tests]
     signs = np.array([test.health.signs for _, test in tests])
     severity, known_sd = np.array([(t.health.severity, t.health.visible_sd) for _, t in tests]).T
     stretches = np.array([new.aged_capacity_ah / (t.capacity_ah or np.nan) - 1 for new, t in tests])
     measured = np.isfinite(stretches)
+    seen = np.array([test.health.visible[0] for _, test in tests])
     by_stretch = np.hstack([signs, np.zeros_like(signs)])[measured]
-    weights, prior_sds = np.sqrt(shares), _PRIOR_SDS.copy()
-    prior_sds[:, -1] *= 1.0 if with_onset else 1e-6
+    weights, prior_sds = np.sqrt(shares), _PRIOR_SDS * freedom
 
     slopes, errors_before_s = prior.slopes.ravel(), None
     for _ in range(_ROUNDS):
@@ -72,7 +75,7 @@ def learn_trend(lives: Sequence[Life], prior: Trend, with_onset: bool = True) ->
             rows = [jacobian_s * scaled[:, None], by_stretch * per_capacity[:, None]]
             wanted = [
                 scaled * (jacobian_s @ at - before_s),
-                per_capacity * (stretches - signs[:, 0])[measured],
+                per_capacity * (stretches - seen)[measured],
                 (prior.slopes / prior_sds).ravel(),
             ]
             matrix = np.vstack([*rows, np.diag(1.0 / prior_sds.ravel())])
