@@ -30,13 +30,16 @@ def _less(error_s: Callable[[CellModel], float], bias_s: float, model: CellModel
 
 
 def lives_of(new: CellModel, folder: Path) -> list[Life]:
-    """The error that the model makes on the new cell is no part of ageing, and is taken out."""
+    """The error that the model makes on the new cell is no part of ageing, and is taken out.
+
+    Neighbouring flights say much the same, so every second one is used.
+    """
     lives = [
         from_flights(new, read_flights(f.parent)) for f in sorted(folder.glob("*/flights.csv"))
     ]
     bias_s = float(np.mean([tests[0].error_s(new) for tests in lives]))
     return [
-        Life(new, [t._replace(error_s=partial(_less, t.error_s, bias_s)) for t in tests[1:]])
+        Life(new, [t._replace(error_s=partial(_less, t.error_s, bias_s)) for t in tests[2::2]])
         for tests in lives
     ]
 

@@ -178,9 +178,10 @@ def _age(
     if table:
         write_file(table, health_history.history_csv(rows))
     if plot:
-        from ldecm.reference.assess.plots.health_picture import history_png
+        from ldecm.reference.assess.plots.health_picture import plot_history
+        from ldecm.reference.assess.plots.style import write_png
 
-        write_file(plot, history_png(columns, ahead))
+        write_png(plot, plot_history(columns, ahead))
     return aged.model, (
         facts | {"capacity_ah": aged.model.aged_capacity_ah, "history": rows},
         lines,

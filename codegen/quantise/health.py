@@ -13,7 +13,7 @@ from ldecm.reference.model.estimate.health_noise import CHANGE_COVARIANCE, Healt
 
 def fix_health(model: CellModel) -> Section:
     new = as_new(model)
-    constants = _of_this_cell(model, new) | _of_ageing(model) | _of_noise(new)
+    constants = _of_this_cell(model, new) | _of_ageing(model) | _of_noise(model)
     potentials_v = electrodes.negative_potential_v(new.ocv)
     rows = [row.tolist() for row in np.array_split(potentials_v, 6)]
     meaning = "The negative electrode's potential above its value when full, in V, by place"
@@ -76,12 +76,12 @@ def _of_ageing(model: CellModel) -> Constants:
         **_by_visible("HIDDEN_STRETCH", stretch_slopes, "what it adds to the stretch"),
         **_by_visible("HIDDEN_R1", r1_slopes, "what it adds to the growth of R1"),
         "START_HALVINGS": (Unsigned(health_learner.START_HALVINGS), ""),
-        "STAND_IN_C": (health_learner.STAND_IN_C, "°C"),
+        "STAND_IN_C": (health_learner.stand_in_c(model), "°C"),
     }
 
 
-def _of_noise(new: CellModel) -> Constants:
-    noise, per_cycle = HealthNoise.of(new), "a variance, for each cycle"
+def _of_noise(model: CellModel) -> Constants:
+    noise, per_cycle = HealthNoise.of(model), "a variance, for each cycle"
     as_they_are = {
         "V": ("relaxed_v", "unsettled_v"),
         "A": ("rest_a", "jump_a", "hard_load_a", "least_window_a", "most_window_a"),
@@ -108,6 +108,8 @@ def _of_noise(new: CellModel) -> Constants:
         "SHELF_CYCLES_PER_S": (1.0 / noise.shelf_cycle_s, "1/s"),
         "SETTLING_PER_S": (2.0 / noise.settling_s, "1/s"),
         "CHARGE_SHARE": (max(noise.charge_share, noise.drop_share), ""),
+        "SPECIMEN_CAPACITY": (noise.specimen_capacity**2, "a variance"),
+        "SPECIMEN_RESISTANCE": (noise.specimen_resistance**2, "a variance"),
         "FLOOR_V2": (noise.floor_v**2, "V^2"),
         "FLAT_SLOPE_V2": (noise.flat_slope_v**2, "V^2"),
         "LEAST_SLOPE_V2": (noise.least_slope_v**2, "V^2"),

@@ -18,7 +18,7 @@ from ldecm.reference.logs import Log, ReadOptions, is_flights_folder, read_fligh
 from ldecm.reference.model.aged_cell import as_new, for_the_desk, health_of, three_numbers
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.estimate.health_learner import STAND_IN_C, needs_temperature
+from ldecm.reference.model.estimate.health_learner import needs_temperature, stand_in_c
 from ldecm.reference.model.file.model_file import model_sha256, model_to_text
 from ldecm.reference.model.health import DOUBT_SHARES, LEAST_VISIBLE, MOST_VISIBLE, Factors, Health
 from ldecm.reference.support.errors import InputError
@@ -180,7 +180,7 @@ def _service_notes(model: CellModel, logs: Sequence[Log], last: Cycle) -> list[s
     notes = []
     unmeasured = [log for log in logs if log.temperature_c is None]
     if unmeasured and needs_temperature(model):
-        taken = f"{STAND_IN_C:g} °C" if unmeasured[0].ambient_c is None else "the ambient"
+        taken = f"{stand_in_c(model):g} °C" if unmeasured[0].ambient_c is None else "the ambient"
         notes.append(
             f"{len(unmeasured)} of {len(logs)} logs have no cell temperature; it is taken as "
             f"{taken}, so a cold cell will look aged and a warm one young"

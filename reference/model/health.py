@@ -10,7 +10,7 @@ from ldecm.reference.model.arithmetic import Array
 # What ordinary service shows; each is 0 in a new cell. A stretch is the new capacity over the
 # present one, less 1: of the whole cell, and of its positive electrode. The rest are growths.
 VISIBLE = ("capacity_stretch", "positive_stretch", "r0_growth", "r1_growth", "r2_growth")
-LEAST_VISIBLE = np.array([-0.2, -0.2, -0.6, -0.6, -0.6])
+LEAST_VISIBLE = np.array([-0.35, -0.35, -0.6, -0.6, -0.6])
 MOST_VISIBLE = np.array([1.5, 1.5, 3.0, 3.0, 3.0])
 # What each costs a typical hover, as the stretch of capacity that would cost the same.
 SEVERITY = np.array([1.0, 0.0, 0.17, 0.3, 0.13])
@@ -42,8 +42,8 @@ class Trend(NamedTuple):
 
 # From simulated lives: python -m benchmarks.default_trend
 DEFAULT_TREND = Trend(
-    np.array([[-0.03, 0.0, 0.007, 0.015, 0.048, 0.0], [-0.784, 0.0, 0.112, 0.596, -0.301, 0.0]]),
-    spread=0.12,
+    np.array([[-0.07, 0.0, 0.01, 0.02, 0.07, 0.0], [-0.7, 0.0, 0.05, 0.6, -0.32, 0.0]]),
+    spread=0.15,
 )
 
 

@@ -1,9 +1,6 @@
 """A cell's health over its cycles, and a life's reserves, as pictures."""
 
-import io
 from collections.abc import Mapping
-
-from matplotlib.figure import Figure
 
 from ldecm.reference.assess.plots import style
 from ldecm.reference.model.arithmetic import Array
@@ -11,14 +8,14 @@ from ldecm.reference.model.arithmetic import Array
 _RESISTANCES = (("r0", "R0", style.BLUE), ("r1", "R1", style.ORANGE), ("r2", "R2", style.PURPLE))
 
 
-def history_png(
+def plot_history(
     columns: Mapping[str, Array],
     reserves: tuple[Array, Array, Array, float, int | None] | None = None,
-) -> bytes:
+) -> style.Picture:
     """`reserves` are cycles, a plan's reserve and its bound, the need, and where that is lost."""
     cycle, marker = columns["cycle"], "." if len(columns["cycle"]) < 60 else ""
     with style.drawing():
-        figure = Figure(figsize=(8.0, 7.2 if reserves else 5.0), layout="constrained")
+        figure = style.Picture(figsize=(8.0, 7.2 if reserves else 5.0), layout="constrained")
         capacity, resistance, *rest = figure.subplots(3 if reserves else 2, sharex=True)
         middle, sd = columns["capacity_ah"], columns["capacity_sd_ah"]
         capacity.plot(cycle, middle, marker=marker, color=style.BLUE)
@@ -41,14 +38,16 @@ def history_png(
             axes.legend(ncols=4)
         figure.axes[-1].set_xlabel("Cycle")
         figure.axes[-1].xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        return _png(figure)
+        return figure
 
 
-def life_png(title: str, true_s: Array, reserve_s: Array, lower_s: Array, new_s: Array) -> bytes:
+def plot_life(
+    title: str, true_s: Array, reserve_s: Array, lower_s: Array, new_s: Array
+) -> style.Picture:
     """For each flight: the true reserve, the monitor's with its bound, and the new cell's."""
     flights = range(1, len(true_s) + 1)
     with style.drawing():
-        figure = Figure(figsize=(8.0, 6.0), layout="constrained")
+        figure = style.Picture(figsize=(8.0, 6.0), layout="constrained")
         reserves, errors = figure.subplots(2, sharex=True)
         for axes, less_s in ((reserves, 0.0 * true_s), (errors, true_s)):
             ours, lower = reserve_s - less_s, lower_s - less_s
@@ -62,10 +61,4 @@ def life_png(title: str, true_s: Array, reserve_s: Array, lower_s: Array, new_s:
         reserves.legend(loc="lower left", bbox_to_anchor=(0.0, 1.0), ncols=4, borderaxespad=0.0)
         errors.set(xlabel="Flight", ylabel="Predicted − true / s", title="Above zero is unsafe")
         errors.xaxis.get_major_locator().set_params(integer=True)
-        return _png(figure)
-
-
-def _png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", metadata={"Software": None})
-    return buffer.getvalue()
+        return figure

@@ -104,7 +104,7 @@ def _flight_error_s(flight: Flight, model: CellModel) -> float:
 
 def _log_error_s(log: Log, row: int, model: CellModel) -> float:
     """With the log's own current and temperature, and then its last ones."""
-    seen_s, cell_c = log.time_s[: row + 1], cell_temperatures_c(log)
+    seen_s, cell_c = log.time_s[: row + 1], cell_temperatures_c(log, model)
     extra_s = np.linspace(0.0, _EXTRA_SHARE * np.ptp(seen_s), _EXTRA_ROWS)[1:]
     time_s = np.append(seen_s, seen_s[-1] + extra_s)
     held = np.minimum(np.arange(len(time_s)), row)

@@ -11,7 +11,7 @@ from ldecm.reference.logs import Log
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
-from ldecm.reference.model.estimate.health_learner import STAND_IN_C, HealthLearner
+from ldecm.reference.model.estimate.health_learner import HealthLearner, stand_in_c
 from ldecm.reference.model.health import Health
 
 # Logs carry no dates, so a night is taken to lie between two.
@@ -69,9 +69,9 @@ def play_log(
     return [_play(learner, log, slice(*pair), model) for pair in pairwise([*edges, end])]
 
 
-def cell_temperatures_c(log: Log) -> Array:
+def cell_temperatures_c(log: Log, model: CellModel) -> Array:
     known_c = log.ambient_c if log.temperature_c is None else log.temperature_c
-    return np.full(len(log.time_s), STAND_IN_C) if known_c is None else known_c
+    return np.full(len(log.time_s), stand_in_c(model)) if known_c is None else known_c
 
 
 def _cycle_edges(log: Log, model: CellModel) -> list[int]:
@@ -91,7 +91,7 @@ def _play(learner: HealthLearner, log: Log, rows: slice, model: CellModel) -> Cy
     elapsed_s = np.diff(log.time_s, prepend=log.time_s[0] - 1.0)
     has_both = log.temperature_c is not None and log.ambient_c is not None
     ambient_c = log.ambient_c if has_both else np.full(len(elapsed_s), math.nan)
-    columns = (elapsed_s, log.current_a, log.voltage_v, cell_temperatures_c(log), ambient_c)
+    columns = (elapsed_s, log.current_a, log.voltage_v, cell_temperatures_c(log, model), ambient_c)
     errors_v, load_a = [], -_LOAD_C_RATE * model.capacity_ah
     for dt_s, *readings in zip(*(np.asarray(c)[rows].tolist() for c in columns), strict=True):
         if dt_s > _LONGEST_ROW_S:

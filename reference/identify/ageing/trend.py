@@ -24,6 +24,8 @@ _ROUNDS = 2
 _NUDGES = 0.15 * _HIDDEN_SIZES
 # The error of a new cell's test, and of a measured capacity, as stretches.
 _TEST_SD, _CAPACITY_SD = 0.012, 0.015
+# What the model's own bound typically allows for, likewise.
+_MODEL_SD = 0.015
 # The tests of one life err together, and count as this many at most.
 _TESTS_IN_A_LIFE = 12.0
 # The earlier spread counts as this many lives.
@@ -116,6 +118,8 @@ def _linearised(trend: Trend, case: tuple[CellModel, LimitTest]) -> list[float]:
 
 def _spread(errors: Array, severity: Array, known_sd: Array) -> float:
     """The least spread under which the lower bound holds as often as it should."""
-    sds = np.sqrt(_TEST_SD**2 + known_sd**2 + (_SPREADS[:, None] * severity) ** 2)
-    holds = np.mean(errors <= _BOUND_SDS * sds, axis=1) >= _BOUND_SHARE
+    sds = np.sqrt(_MODEL_SD**2 + known_sd**2 + (_SPREADS[:, None] * severity) ** 2)
+    # No spread mends an error of a cell that is still new, so tests count by their ageing.
+    weights = severity**2 + 1e-9
+    holds = np.average(errors <= _BOUND_SDS * sds, axis=1, weights=weights) >= _BOUND_SHARE
     return float(_SPREADS[holds.argmax() if holds.any() else -1])

@@ -24,7 +24,7 @@ MOST_SAVED = 1e6
 START_HALVINGS = 12
 # The negative electrode is taken to shrink by this share of the capacity that is lost.
 NEGATIVE_SHARE = 0.15
-STAND_IN_C = 25.0
+_ROOM_C, _ONE_TEMPERATURE_K = 25.0, 2.0
 _LEAST, _MOST = health.LEAST_VISIBLE, health.MOST_VISIBLE
 _LOWER_TRIANGLE = np.tril_indices(len(VISIBLE))
 
@@ -53,9 +53,11 @@ class HealthLearner:
         self._values = np.append(0.0, known.visible)
         self._covariance = np.zeros((len(self._values), len(self._values)))
         self.widen(noise.start_cycles if cycles is None else cycles)
+        self._covariance[1:3, 1:3] += noise.specimen_capacity**2
+        self._covariance[3:, 3:] += noise.specimen_resistance**2
         self.offset = Scalar(0.0, noise.offset_a**2)
         self.cooling = Scalar(known.cooling_factor, noise.cooling**2)
-        self._temperature_c = STAND_IN_C
+        self._temperature_c = stand_in_c(model)
         # The last block's voltage error, if it had one.
         self.error_v = math.nan
         self.wake(noise.settling_s)
@@ -341,6 +343,9 @@ class HealthLearner:
 
 
 def needs_temperature(model: CellModel) -> bool:
-    """Whether an unknown temperature could be mistaken for ageing."""
-    cold, warm = model.maps.at(0.5, [5.0, 45.0], -model.capacity_ah).r0_ohm
-    return bool(abs(cold - warm) > 0.01 * warm)
+    """False for a model that was fitted with none: its logs' own was as unknown as any other."""
+    return bool(np.ptp(model.coverage.ranges[1]) > _ONE_TEMPERATURE_K)
+
+
+def stand_in_c(model: CellModel) -> float:
+    return float(np.clip(_ROOM_C, *model.coverage.ranges[1]))

@@ -36,6 +36,9 @@ class HealthNoise(NamedTuple):
     offset_drift_a: float
     least_window_a: float
     most_window_a: float
+    # How far this specimen may be from the tables, in all its capacities or all its resistances.
+    specimen_capacity: float
+    specimen_resistance: float
     jump_share: float = 0.15
     slow_share: float = 0.05
     depletion_share: float = 0.05
@@ -83,7 +86,8 @@ class HealthNoise(NamedTuple):
 
     @classmethod
     def of(cls, model: CellModel) -> "HealthNoise":
-        one_c = model.capacity_ah
+        one_c, bound = model.capacity_ah, model.bound
+        is_unmet = model.health is None or not model.health.visible.any()
         return cls(
             floor_v=math.hypot(model.noise.floor_v, _SERVICE_V),
             drop_share=model.noise.overpotential_fraction,
@@ -95,4 +99,6 @@ class HealthNoise(NamedTuple):
             offset_drift_a=one_c / 120_000.0,
             least_window_a=one_c / 500.0,
             most_window_a=one_c / 50.0,
+            specimen_capacity=bound.specimen_capacity_sd if bound and is_unmet else 0.0,
+            specimen_resistance=bound.specimen_sd if bound and is_unmet else 0.0,
         )
