@@ -119,7 +119,12 @@ class Stages:
 
     def problem(self, parts: Parts, is_coarse: bool, earlier: Solution | None = None) -> Problem:
         campaign, found, axes = self.campaign, self.campaign.found, self.campaign.axes
+        climate = temperature_prior.climate(campaign)
         ocv_c = thinned(axes[1], 1 + round(np.ptp(axes[1]) / _OCV_KNOT_SPACING_K))
+        if len(ocv_c) > 1:
+            # On the tables' own knots, so that one search in the C serves both.
+            places = np.interp(ocv_c, climate.axis_c, np.arange(len(climate.axis_c)))
+            ocv_c = climate.axis_c[np.union1d(np.floor(places), np.ceil(places)).astype(int)]
         ocv_guess = OpenCircuit(OCV_SOC, ocv_c, np.tile(found.ocv_v[:, None], len(ocv_c)))
         effects = dict(self._effects)
         if self.repeats and parts.spread:
@@ -128,7 +133,6 @@ class Stages:
             so_far = earlier.electrical()
             known = campaign, campaign.seen_soc + so_far.shift_soc, open_circuit_v(campaign, so_far)
             effects |= {name: OPTIONAL_STATES[name](*known) for name in parts.optional}
-        climate = temperature_prior.climate(campaign)
         axes = axes[0], climate.axis_c, _few_currents_a(axes[2], climate.axis_c)
         tables = [
             (priors.table_field(belief, axes, found.capacity_ah, is_coarse, climate), belief.bounds)
