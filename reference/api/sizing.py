@@ -252,13 +252,21 @@ def boundary(sizing: Sizing) -> "Boundary":
     low_c, high_c = _start_range_c(question)
     spacing_k = next(k for k in (1, 2, 5, 10, 20) if k * _CHART_INTERVALS >= high_c - low_c)
     round_c = np.arange(spacing_k * math.ceil(low_c / spacing_k), high_c, spacing_k)
-    temperatures_c = np.unique([low_c, *round_c, high_c]).astype(float)
-    least_soc: list[float] = []
+    least_soc: dict[float, float] = {}
     near: list[int] = []
-    for temperature_c in temperatures_c.tolist():
-        step, is_enough = _least_soc(question.at(temperature_c=temperature_c), near).run()
-        least_soc.append(step / _SOC_STEPS if is_enough else math.nan)
-        near = [step - 30, step + 10]
+    wanted_c = sorted({low_c, *round_c.tolist(), high_c})
+    while wanted_c:
+        for temperature_c in wanted_c:
+            step, is_enough = _least_soc(question.at(temperature_c=temperature_c), near).run()
+            least_soc[temperature_c] = step / _SOC_STEPS if is_enough else math.nan
+            near = [step - 30, step + 10]
+        # The edges of the go region are found more closely.
+        wanted_c = [
+            (cold_c + warm_c) // 2
+            for cold_c, warm_c in pairwise(sorted(least_soc))
+            if warm_c - cold_c > 2
+            and math.isnan(least_soc[cold_c]) != math.isnan(least_soc[warm_c])
+        ]
     case, by = question.case, "best estimate" if sizing.best_estimate else "lower bound"
     pack = f", {case.pack.series}S{case.pack.parallel}P" if case.pack else ""
     air = "" if case.ambient_c is None else f", in air at {case.ambient_c:g} °C"
@@ -267,4 +275,5 @@ def boundary(sizing: Sizing) -> "Boundary":
         f"{sizing.need_s:g} s at {abs(question.power_w):,.10g} W after a plan of {plan_s:.0f} s"
         f"{pack}{air}; by the {by}"
     )
-    return Boundary(model, temperatures_c, np.array(least_soc), terms)
+    temperatures_c, socs = np.array(sorted(least_soc.items())).T
+    return Boundary(model, temperatures_c, socs, terms)

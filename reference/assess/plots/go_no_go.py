@@ -46,25 +46,22 @@ def _draw(axes: Axes, boundary: Boundary, bottom_soc: float) -> None:
     axes.fill_between(ends_c, 0, 1, label="no-go", fc="#fdf0f0", ec="#eab4b4", hatch="//", lw=0)
     axes.fill_between(temperature_c, least_soc, 1.0, facecolor="#dff2e4", lw=0, label="go")
     axes.plot(temperature_c, least_soc, color=_GO, lw=2.0, marker="o", ms=4, clip_on=False)
+    last_c = -np.inf
     for at_c, soc in zip(temperature_c, least_soc, strict=True):
-        if np.isfinite(soc):
+        if np.isfinite(soc) and at_c - last_c > 0.06 * np.ptp(ends_c):
+            last_c = at_c
             side = {ends_c[0]: "left", ends_c[1]: "right"}.get(at_c, "center")
             label = f" {np.ceil(100.0 * soc - 1e-9):.0f}% "
             axes.annotate(label, (at_c, soc), (0, -16), textcoords="offset points", ha=side)
     low_c, high_c = model.coverage.ranges[1]
-    for span_c in ((ends_c[0], low_c), (high_c, ends_c[1])):
-        if span_c[1] - span_c[0] > 1.0:
-            axes.axvspan(*span_c, color=style.FAINT, alpha=0.15, lw=0)
-            place = axes.get_xaxis_transform()
-            axes.text(
-                np.mean(span_c), 0.1, "no data", ha="center", color=style.INK, transform=place
-            )
+    if low_c - ends_c[0] > 1.0 or ends_c[1] - high_c > 1.0:
+        axes.vlines([low_c, high_c], 0, 1, style.INK, "dashed", lw=0.9, label="edge of the data")
     axes.set(xlim=ends_c, ylim=(bottom_soc, 1.0), axisbelow=False)
     axes.set(xlabel="cell temperature at the start, °C", ylabel="SOC at the start")
     axes.grid(color=style.FAINT, alpha=0.25)
     axes.yaxis.set_major_locator(MultipleLocator(0.05 if bottom_soc > 0.45 else 0.1))
     axes.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
-    axes.legend(loc="lower left", frameon=True, framealpha=1.0, ncols=2, reverse=True)
+    axes.legend(loc="lower left", frameon=True, framealpha=1.0, ncols=3)
     socs = [soc for soc in axes.get_yticks() if bottom_soc - 1e-9 <= soc <= 1.0 + 1e-9]
     rest_v = model.ocv.at(np.array(socs)[:, None], temperature_c).max(axis=1)
     volts = axes.secondary_yaxis("right")
