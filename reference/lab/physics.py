@@ -26,7 +26,7 @@ _OUTPUTS = ("Current [A]", "Voltage [V]", "Volume-averaged cell temperature [C]"
 # the others can also restart where the electrolyte has next to no lithium left.
 SOLVER_SETTINGS = ((1e-4, 1e-5, 0.005), (1e-6, 1e-8, 0.0), (1e-5, 1e-10, 0.0))
 # Without this the solver can creep on for ever in a cell that has collapsed.
-_GIVE_UP = {"num_steps_no_progress": 500, "t_no_progress": 1e-3}
+_GIVE_UP = {"num_steps_no_progress": 500, "t_no_progress": 0.2}
 _ELECTRODES = ("negative", "positive")
 
 

@@ -20,6 +20,8 @@ from ldecm.reference.identify.electrical import Electrical, row_inputs
 from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.identify.solver.fields import node_positions
 from ldecm.reference.identify.solver.kernel import Kernel
+from ldecm.reference.identify.solver.rested_starts import rested_starts
+from ldecm.reference.identify.solver.step_function import INPUTS
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.bound import Bound
 from ldecm.reference.model.cell import CellModel
@@ -38,8 +40,11 @@ _NUDGE = 0.01
 _LARGEST_SD, _DECIMALS = 2.0, 4
 
 # These were set on the development half of `benchmarks.family`.
-_DATA_SCALE, _FORM_SCALE = 0.9, 1.0
+_DATA_SCALE = 0.9
 _LEAST_FORM_SD, _FORM_CAPACITY_SD = 0.005, 0.002
+# Flights differ in their history by this share of what rested pulses and discharges do. A method
+# that does not allow for that difference is taken to face a large one.
+_HISTORY_SHARE, _UNFITTED_HISTORY = 0.07, 0.35
 # No linear analysis sees a collapse that the logs never came near. This much is added for each
 # factor of e by which the current or the overpotential passes the logs' greatest.
 _BEYOND_SD = 0.4
@@ -49,6 +54,8 @@ _UNSEEN_CAPACITY_SD = 0.1
 _UNKNOWN_TEMPERATURE_SD = 0.07
 # Of capacity and resistance. A data sheet shows a typical new cell, on its maker's rig.
 _SHEET_SPREAD = (0.03, 0.15)
+# A pack ends with its weakest cell, sooner than its plateau shows.
+_WEAKEST_CELL = 1.25
 _REST_SD_V = 0.001
 _HEAT_SCALE, _LEAST_TEMPERATURE_SD_K = 1.5, 0.3
 
@@ -92,11 +99,14 @@ def estimate_bound(
         _DATA_SCALE * open_v / np.maximum(hover_fall_v, FLOOR_V),
         _BEYOND_SD * np.log(np.maximum(beyond, 1.0)),
     )
-    form_sd = np.hypot(_FORM_SCALE * errors_near(nodes, errors, greatest_a), _LEAST_FORM_SD)
+    form_sd = np.hypot(errors_near(nodes, errors, greatest_a), _LEAST_FORM_SD)
+    form_sd = np.hypot(form_sd, _HISTORY_SHARE * _history_effect(campaign, fitted))
     if all(p.log.temperature_c is None and p.log.ambient_c is None for p in campaign.pieces):
         data_sd = np.hypot(data_sd, _UNKNOWN_TEMPERATURE_SD)
     spread = _SHEET_SPREAD if campaign.is_data_sheet else fitted.spread
-    capacity_sd, ohm_sd = campaign.fleet.spread if campaign.fleet else spread or (0.0, 0.0)
+    capacity_sd, ohm_sd = spread or (0.0, 0.0)
+    if campaign.fleet:
+        capacity_sd, ohm_sd = np.multiply(campaign.fleet.spread, (_WEAKEST_CELL, 1.0)).tolist()
     shape = tuple(map(len, axes))
     bound = Bound(
         *axes,
@@ -131,6 +141,14 @@ def _rounded(bound: Bound) -> Bound:
     sds = {name: np.round(sd, _DECIMALS) for name, sd in vars(bound).items() if "_sd" in name}
     plain: dict[str, Any] = {name: sd if sd.ndim else float(sd) for name, sd in sds.items()}
     return replace(bound, **plain)
+
+
+def _history_effect(campaign: Campaign, fitted: Electrical) -> float:
+    """How far the logs' starts move the logarithm of R2. See `solver.rested_starts`."""
+    if fitted.factors is None:
+        return _UNFITTED_HISTORY * bool(rested_starts(campaign))
+    fast, slow = (fitted.factors[:, INPUTS.index(name)] for name in ("r1_ohm", "r2_ohm"))
+    return float(np.ptp(np.log(slow / fast)))
 
 
 def _axes(seen_c: Array, greatest_a: float) -> Axes:

@@ -8,12 +8,21 @@ cell that started nearly full.
 import numpy as np
 
 from ldecm.reference.identify.prepare.campaign import Campaign
-from ldecm.reference.identify.solver.effects import Linear
+from ldecm.reference.identify.solver.effects import Linear, Moves
+from ldecm.reference.model.arithmetic import Array
 
-_TAKE_OFF_SOC = 0.93
-# Of the logarithm of R2, for a whole SOC.
-_SD = 0.3
+_TAKE_OFF_SOC = 0.96
+# Of the logarithm of R2, for a whole SOC. Logs may ask for more, but that is diffusion in the
+# particles, which a cruise does not leave behind: flights are then under-predicted.
+_SD, _LARGEST = 0.3, 0.24
 _LEAST_DEPTH_SOC = 0.2
+
+
+class _Capped(Linear):
+    def moves(self, z: Array, part: slice) -> Moves:
+        share = np.tanh(z / _LARGEST)
+        value, unknowns, weights = super().moves(_LARGEST * share, part)
+        return Moves(value, unknowns, weights * (1.0 - share**2))
 
 
 def rested_starts(campaign: Campaign) -> dict[str, Linear]:
@@ -27,4 +36,4 @@ def rested_starts(campaign: Campaign) -> dict[str, Linear]:
     if depth_soc.max() < _LEAST_DEPTH_SOC:
         return {}
     only = np.zeros((len(rows), 1), dtype=np.intp)
-    return {"rested": Linear("log_r2", np.full((1, 1), _SD**2), 0.5, only, depth_soc[:, None])}
+    return {"rested": _Capped("log_r2", np.full((1, 1), _SD**2), 0.2, only, depth_soc[:, None])}

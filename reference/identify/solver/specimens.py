@@ -11,11 +11,14 @@ import numpy as np
 from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.identify.solver.effects import Linear
 from ldecm.reference.model.arithmetic import Array
+from ldecm.reference.model.equations import SECONDS_PER_HOUR
 from ldecm.reference.model.grid import Indices
 
 # Repeats differ by less than this: in their first temperature and SOC, and in the logarithms of
 # their mean discharge current, of its ripple and of the charge that they draw.
 _ALIKE = np.array([4.0, 0.04, 0.08, 0.05, 0.7])
+# Pulses near empty are alike whatever their rate, as each ends at once.
+_LEAST_DRAWN_SOC = 0.04
 _HELD_SHARE = 1e-6
 _MOST_SPECIMENS = 400
 # In a large campaign, a few tests are alike by chance.
@@ -45,7 +48,8 @@ def find_repeats(campaign: Campaign) -> Repeats | None:
     tests = np.column_stack([rows.temperature_c[first], campaign.soc[first], *loads]) / _ALIKE
     group = (np.abs(tests[:, None] - tests).max(axis=2) < 1.0).argmax(axis=1)
     sizes = np.bincount(group)[group]
-    repeated = np.flatnonzero(sizes > 1)[:_MOST_SPECIMENS]
+    is_deep = moments[0] > _LEAST_DRAWN_SOC * SECONDS_PER_HOUR * campaign.found.capacity_ah
+    repeated = np.flatnonzero((sizes > 1) & is_deep)[:_MOST_SPECIMENS]
     if len(repeated) < max(_LEAST_REPEATED_SHARE * len(first), 2):
         return None
     together = group[repeated, None] == group[repeated]
