@@ -97,8 +97,9 @@ def generate(
         "README.md": record.render("folder/README.md.j2", loss_mv=loss_mv, loss_s=loss_s),
         "example/main.c": record.render("folder/example.c.j2"),
     }
-    if {"filter", "pack"} <= set(record.parts):
-        files["example/bms.c"] = record.render("folder/bms.c.j2")
+    if {"monitor", "power_limit", "pack"} <= set(record.parts):
+        names = ("bms.c", "bench-board.h", "simulated-pack.h")
+        files |= {f"example/{name}": record.render(f"folder/{name}.j2") for name in names}
     files |= record.own_files(files)
     _replace_folder(record.folder, files, force)
     blueprint = record.blueprint

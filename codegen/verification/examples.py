@@ -11,7 +11,8 @@ from ldecm.reference.support.native import host_compiler
 
 def broken_examples(record: Record) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as scratch:
-        options = ["-std=c99", "-iquote", str(record.buildable(Path(scratch)).folder), "-c"]
+        folder = record.buildable(Path(scratch)).folder
+        options = ["-std=c99", "-iquote", str(folder), "-iquote", str(folder / "example"), "-c"]
         for example in sorted(record.folder.glob("example/*.c")):
             copy = Path(scratch, example.name)
             copy.write_bytes(example.read_bytes())

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -48,6 +49,12 @@ def test_groups_may_bring_their_own_starts(ldecm):
 def test_bad_flags_get_one_line(ldecm, flags):
     result = ldecm("power-limit", "cell.json", "--duration", 5, *START, *flags.split())
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+
+
+def test_a_charge_limit_names_the_upper_voltage(ldecm):
+    start = ("--duration", "10", "--soc", "0.7", "--temperature", "25")
+    said = ldecm("power-limit", "cell.json", *start, "--charge").stdout
+    assert re.match(r"power limit: \d[\d.]+ W for 10 s.*the voltage rises to 4\.2", said)
 
 
 def test_parts_can_be_left_out(ldecm):

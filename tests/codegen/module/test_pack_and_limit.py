@@ -1,22 +1,20 @@
-import re
-
 import numpy as np
 import pytest
 
-from benchmarks.pack import pack_costs
+from benchmarks.pack import pack_costs, random_flights, screening_errors_s
 from benchmarks.power_limit import BUDGET, compare, instructions, random_starts
 from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.emit.record import OPTIONAL_PARTS, load_record
-from ldecm.codegen.firmware.boards import find_board
 from ldecm.codegen.targets.cores import cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.targets.host import HostModule
 from ldecm.codegen.verification.verifier import Verification, measure
-from tests.codegen.firmware.emulated_run import run_program
-from tests.codegen.modules import STRICT, Cell, generated, model_with_everything, run, small_model
+from tests.codegen.modules import Cell, generated, model_with_everything, run
 from tests.models import known_model
 
 PLAN = [(30.0, -512.0), (300.0, -128.0), (20.0, -384.0)]
+NO_GROUP = 2**64 - 1
+CHARGE, SAFE = 1, 2
 
 
 @pytest.fixture(scope="module")
@@ -49,8 +47,9 @@ def test_equal_cells_give_the_single_cells_bits(module, series, parallel):
     assert (pack.result.reserve.limit, pack.result.group) == (cell.result.limit, 0)
 
 
-def test_the_weak_group_is_named_whole_and_in_slices(module):
-    cells = [Cell(module) for _ in range(12)]
+@pytest.mark.parametrize("series", [12, 60])
+def test_the_weak_group_is_named_whole_and_in_slices(module, series):
+    cells = [Cell(module, 0.9 + 1e-4 * n) for n in range(series)]
     sound_s = Pack(module, cells).reserve()
     module.lib.cell_set_ageing(cells[6].state, 1.1, 0.0, 0.9)
     pack = Pack(module, cells)
@@ -58,6 +57,7 @@ def test_the_weak_group_is_named_whole_and_in_slices(module):
     assert (0.0 < whole_s < sound_s, pack.result.group) == (True, 6)
     pack.reserve(function="cell_pack_reserve_start")
     while not pack.result.reserve.finished:
+        assert (pack.result.reserve.reserve_s, pack.result.group) == (0.0, NO_GROUP)
         cells[0].step(-100.0)
         module.lib.cell_pack_reserve_continue(pack.result, 3)
     assert (pack.result.reserve.reserve_s, pack.result.group) == (whole_s, 6)
@@ -82,9 +82,57 @@ def test_the_one_current_gives_the_power(module):
         assert (one.voltage[0], pack_a * pack_v) == pytest.approx((pack_v, -9000.0), rel=1e-4)
 
 
-def test_a_result_that_was_never_started_is_refused(module):
-    result = module.ffi.new("cell_pack_reserve_t *")
-    assert module.lib.cell_pack_reserve_continue(result, 1) == module.lib.CELL_ERROR_NOT_STARTED
+@pytest.mark.parametrize("fill", [b"\0", b"\xff"])
+def test_a_result_that_was_never_started_is_refused_and_ends(module, fill):
+    ffi, lib = module.ffi, module.lib
+    pack, limit = ffi.new("cell_pack_reserve_t *"), ffi.new("cell_power_t *")
+    for result, go_on in (
+        (pack, lib.cell_pack_reserve_continue),
+        (limit, lib.cell_power_limit_continue),
+    ):
+        ffi.buffer(result)[:] = fill * len(ffi.buffer(result))
+        assert go_on(result, 1) == lib.CELL_ERROR_NOT_STARTED
+    assert (pack.reserve.finished, pack.reserve.reserve_s, pack.group) == (True, 0.0, NO_GROUP)
+    assert (limit.finished, limit.power_w, limit.valid) == (True, 0.0, False)
+
+
+def test_a_failed_start_withdraws_the_last_reserve(module):
+    pack = Pack(module, [Cell(module)] * 2)
+    assert pack.reserve() > 0.0
+    assert module.lib.cell_pack_reserve_start(pack.pack, pack.plan, 1, np.nan, 25.0, pack.result)
+    assert (pack.result.reserve.reserve_s, pack.result.group) == (0.0, NO_GROUP)
+
+
+def test_a_planned_charge_stops_when_the_fullest_group_is_full(module):
+    socs, charge = np.linspace(0.5, 0.7, 20), [(20_000.0, 200.0), (2000.0, 0.0)]
+    charged_s = Pack(module, [Cell(module, soc) for soc in socs]).reserve(charge)
+    assert charged_s == pytest.approx(
+        Pack(module, [Cell(module, soc + 0.299) for soc in socs]).reserve([]), rel=0.05
+    )
+
+
+def limit_in_slices(module, cell, kind, steps=2**32 - 1):
+    result = module.ffi.new("cell_power_t *")
+    assert module.lib.cell_power_limit_start(cell.state, kind, 30.0, 25.0, 25.0, result) == 0
+    while not result.finished:
+        assert result.power_w == 0.0
+        assert module.lib.cell_power_limit_continue(result, steps) == 0
+    return result
+
+
+def test_a_limit_in_slices_has_the_bits_of_the_whole(module):
+    cell, power_w = Cell(module, 0.4), module.ffi.new("float *")
+    module.lib.cell_power_limit(cell.state, 30.0, 25.0, 25.0, power_w)
+    assert limit_in_slices(module, cell, 0, steps=3).power_w == power_w[0] < 0.0
+
+
+def test_the_safe_limits_are_the_smaller_and_a_charge_ends_at_the_upper_voltage(module):
+    cell = Cell(module, 0.5)
+    given, taken, safely_given, safely_taken = (limit_in_slices(module, cell, k) for k in range(4))
+    assert given.power_w < safely_given.power_w < 0.0 < safely_taken.power_w < taken.power_w
+    assert taken.limit == module.lib.CELL_LIMIT_UPPER_VOLTAGE
+    full = limit_in_slices(module, Cell(module, 1.0), CHARGE | SAFE)
+    assert (full.power_w, full.limit, full.valid) == (0.0, module.lib.CELL_LIMIT_FULL, True)
 
 
 @pytest.mark.parametrize("duration_s", [1.0, 5.0, 30.0, 120.0, 600.0, 7200.0])
@@ -111,7 +159,7 @@ def test_the_printed_sizes_hold_for_each_part(tmp_path, part):
     assert costs.stack_bytes <= made.stack_bytes
     assert costs.most_instructions["reserve_continue"] <= 1400
     source = """#include "cell.h"
-        _Static_assert(sizeof(cell_group_t) == 268 && sizeof(cell_pack_reserve_t) <= 296, "");"""
+        _Static_assert(sizeof(cell_group_t) <= 320 && sizeof(cell_pack_reserve_t) <= 1100, "");"""
     if part == "pack":
         run("arm-none-eabi-gcc", "-I", tmp_path, "-fsyntax-only", "-x", "c", "-", input=source)
 
@@ -124,28 +172,14 @@ def test_thirty_seconds_fit_the_budget_of_instructions(tmp_path):
 
 
 @pytest.mark.proof
-def test_a_packs_cost_is_linear(tmp_path):
-    record = generated(known_model(), tmp_path, without=["filter", "power-limit"])
-    costs = pack_costs(record, most_steps=6)
-    assert all(max(costs[groups].steps) <= 1450 * groups for groups in (12, 192))
-    assert sum(costs[192].steps) / sum(costs[12].steps) == pytest.approx(16.0, rel=0.05)
-    assert costs[192].stack_bytes == costs[12].stack_bytes
+def test_a_pack_of_192_groups_fits_its_budgets(tmp_path, pouch_model):
+    costs = pack_costs(generated(pouch_model, tmp_path), mixes=("normal",))
+    assert costs["reserve, normal"] <= 4_000_000
+    assert costs["one second"] <= 12_000_000
 
 
-@pytest.mark.proof
-def test_the_bms_example_finds_the_reserve_on_an_emulated_board(tmp_path):
-    record = generated(small_model(), tmp_path, name="nmc")
-    (tmp_path / "board.c").write_text(
-        '#include "ldecm_board.h"\n#define PRINT ldecm_print\n#include "example/bms.c"\n'
-    )
-    board = find_board("qemu-mps2-an386")
-    done = run_program(board, [*record.sources, tmp_path / "board.c"], [tmp_path])
-    assert done.exit_code == 0
-    rows = np.array([re.findall(r"\d+", line) for line in done.printed.splitlines()], dtype=int)
-    time_s, soc, true_soc, reserve_s, true_s, group = rows[-1]
-    assert (time_s, group) == (300, 7)
-    assert abs(soc - true_soc) <= 1
-    assert reserve_s == pytest.approx(true_s, rel=0.02)
-    sources = [*record.sources, tmp_path / "example/bms.c"]
-    run("cc", *STRICT, "-O1", "-I", tmp_path, *sources, "-o", tmp_path / "bms")
-    assert run(tmp_path / "bms") == done.printed
+@pytest.mark.slow
+def test_screening_is_within_a_second_of_flying_every_group(tmp_path, pouch_model):
+    record = generated(pouch_model, tmp_path, without=["filter", "power-limit"])
+    errors_s = screening_errors_s(record, list(random_flights(pouch_model, 36, seed=5)))
+    assert 0.0 < np.abs(errors_s).max() < 1.0

@@ -9,9 +9,10 @@ from ldecm.reference.logs.plans.group_table import Group, read_groups
 from ldecm.reference.model.cell import Limits
 from ldecm.reference.model.equations import Ageing, State
 from ldecm.reference.model.maps import Tables
-from ldecm.reference.model.predict.pack import GroupStart, PackBattery
+from ldecm.reference.model.predict.pack import GroupStart, PackBattery, pack_reserve
 from ldecm.reference.support.errors import InputError
-from tests.models import known_model
+from tests.known_bound import with_bound
+from tests.models import known_model, six_state_model
 
 MODEL = known_model(soc_knots=6, temperatures_c=(10, 25, 45))
 START = {"soc": 0.45, "temperature_c": 25.0}
@@ -30,6 +31,23 @@ def test_equal_cells_give_the_single_cells_answer(pack):
     one, found = fly(), fly(pack)
     assert found.reserve_s == pytest.approx(one.reserve_s, abs=1e-6)
     assert (found.limit, found.group, one.group) == (one.limit, 1, None)
+
+
+def test_many_kinds_of_group_as_arrays_give_what_they_give_one_by_one():
+    model = with_bound(six_state_model(soc_knots=6, temperatures_c=(10, 25, 45)))
+    groups = [
+        GroupStart(State(0.6 - 0.002 * n), 25.0 + n % 5, Ageing(1.0 + 0.01 * (n % 3)))
+        for n in range(13)
+    ]
+    phases = [(duration_s, 13 * power_w) for duration_s, power_w in PHASES]
+    arrays, singles = (
+        PackBattery(model, each, 1, 0.001, 25.0)
+        for each in (groups, [group._replace(model=model) for group in groups])
+    )
+    found, flown = pack_reserve(arrays, phases, -9000.0), singles.fly(phases, -9000.0)
+    assert (len(arrays.start.cells), found.group) == (1, singles.first_group(flown))
+    assert found.reserve.reserve_s == pytest.approx(flown.reserve_s, abs=0.3)
+    assert 0.0 < found.reserve.lower_s < flown.reserve_s < found.reserve.upper_s
 
 
 def test_a_busbar_takes_its_loss_but_not_a_cells_voltage():

@@ -6,10 +6,14 @@ import pytest
 from benchmarks.power_limit import flight_errors_percent
 from ldecm.reference.api.predict import power_limit, reserve
 from ldecm.reference.model.cell import Limits
+from ldecm.reference.model.description import State
+from ldecm.reference.model.simulation import play
 from ldecm.reference.support.errors import InputError
+from tests.known_bound import with_bound
 from tests.models import known_model
 
 MODEL = known_model(soc_knots=6, temperatures_c=(10, 25, 45))
+BOUNDED = with_bound(MODEL)
 FUSED = replace(MODEL, limits=Limits(2.75, 65.0, 200.0))
 DEEP = replace(MODEL, limits=Limits(1.0, 65.0))
 
@@ -33,6 +37,30 @@ def test_the_reserve_lasts_at_the_limit_and_not_above(model, duration_s, soc, te
     within, beyond = (reserve(model, [], k * found.power_w, **start) for k in (1.0, 1.003))
     assert beyond.reserve_s < duration_s <= within.reserve_s
     assert (found.power_w < 0.0, found.limit, found.group) == (True, limit, None)
+
+
+def test_a_charge_at_its_limit_just_reaches_the_upper_voltage():
+    duration_s, soc = 10.0, 0.6
+    found = power_limit(MODEL, duration_s, soc=soc, temperature_c=25.0, charge=True)
+    time_s = np.linspace(0.0, duration_s, 201)
+    load = np.full(201, found.power_w)
+    run = play(MODEL, State(soc), time_s, load, is_power=True, temperature_c=25.0, ambient_c=25.0)
+    assert found.limit == "upper_voltage"
+    assert MODEL.v_max_v - 0.002 < run.voltage_v.max() < MODEL.v_max_v
+
+
+@pytest.mark.parametrize("charge", [False, True])
+def test_the_safe_limit_needs_a_bound_and_is_the_smaller(charge):
+    start = {"soc": 0.6, "temperature_c": 25.0, "charge": charge}
+    found = power_limit(BOUNDED, 20.0, **start)
+    assert 0.5 < found.safe_w / found.power_w < 0.995
+    assert power_limit(MODEL, 20.0, **start).safe_w is None
+
+
+def test_the_lower_bound_lasts_at_the_safe_limit():
+    start = {"soc": 0.6, "temperature_c": 25.0}
+    safe_w = power_limit(BOUNDED, 60.0, **start).safe_w
+    assert reserve(BOUNDED, [], safe_w, **start).lower_s == pytest.approx(60.5, abs=0.5)
 
 
 def test_it_follows_a_plan_and_says_when_it_leaves_the_data():
