@@ -21,8 +21,8 @@ PARTS = {
     "reserve": Part(7400, 256),
     "filter": Part(3900, 256),
     "monitor": Part(16000, 560, needs=("filter",)),
-    "power_limit": Part(3000, 720),
-    "pack": Part(6000, 384),
+    "power_limit": Part(4600, 720),
+    "pack": Part(13500, 460),
 }
 # As users name them, with - for _.
 OPTIONAL_PARTS = tuple(part.replace("_", "-") for part in PARTS)[2:]

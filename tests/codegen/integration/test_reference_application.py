@@ -80,20 +80,10 @@ def test_it_follows_a_life_with_power_cuts_on_an_emulated_board(tmp_path, pouch_
     assert all(report["Valid"] for report, _ in flown)
     errors_s = np.array([report["Reserve"] - flight.reserve_s for report, flight in flown])
     spare_s = np.array([flight.reserve_s - report["hover_s"] for report, flight in flown])
-    print(
-        len(flown),
-        errors_s.mean(),
-        errors_s.std(),
-        errors_s.max(),
-        np.mean(spare_s >= 0.0),
-        np.median(spare_s),
-        spare_s.min(),
-        heard[-1],
-    )
-    assert abs(errors_s.mean()) < 15.0
-    assert errors_s.std() < 15.0
+    assert abs(errors_s.mean()) < 5.0
+    assert errors_s.std() < 8.0
     assert np.mean(spare_s >= 0.0) >= 0.9
     assert np.median(spare_s) < 45.0
     # Health has come through every cut.
     capacity = flights[-1].capacity_ah / pouch_model.capacity_ah
-    assert heard[-1][0]["StateOfHealth"] == pytest.approx(100.0 * capacity, abs=2.0)
+    assert heard[-1][0]["StateOfHealth"] == pytest.approx(capacity, abs=0.02)
