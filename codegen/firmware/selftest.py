@@ -144,6 +144,7 @@ class SelfTest:
         record, listed = self._record, self._vectors
         rows = zip(
             encode(record, [vector.call for vector in listed]).tolist(),
+            [len(vector.call.arguments) for vector in listed],
             [vector.repeats for vector in listed],
             [TIMED.index(v.call.operation) if v.is_timed else len(TIMED) for v in listed],
             vectors.checksums(record, listed),
