@@ -55,19 +55,19 @@ def trials(b: Blueprint, parts: Sequence[str]) -> Iterator[Trial]:
         one = RestedPack(b, [(0.6, air_c)], air_c)
         calls = [call for call in one.calls if call.operation.startswith("monitor")]
         exact = MonitoredPack(one.exact.monitors)
-        yield from (_limit(exact, calls, "monitor", kind) for kind in (0, SAFE, CHARGE | SAFE))
+        yield from (limit_trial(exact, calls, "monitor", kind) for kind in (0, SAFE, CHARGE | SAFE))
         yield _refusals("monitor_power_limit_start", (SAFE, 1.0, math.nan), _LIMIT_ON, calls)
     if "pack" in parts:
         pack = RestedPack(b, [(0.8, air_c + 2.0), (0.7, air_c)], air_c)
-        yield _forecast(pack, loads)
+        yield forecast_trial(pack, loads)
         arguments = (0, pack.cells * loads.power_w(0.6), math.nan)
         yield _refusals("pack_forecast_start", arguments, _FORECAST_ON, pack.calls)
     if "pack" in parts and "power_limit" in parts:
-        yield from (_limit(pack.exact, pack.calls, "pack", kind) for kind in (SAFE, CHARGE))
+        yield from (limit_trial(pack.exact, pack.calls, "pack", kind) for kind in (SAFE, CHARGE))
         yield _refusals("pack_power_limit_start", (SAFE, 1.0, math.nan), _PACK_LIMIT_ON, pack.calls)
 
 
-def _forecast(pack: RestedPack, loads: Loads) -> Trial:
+def forecast_trial(pack: RestedPack, loads: Loads) -> Trial:
     phase, power_w = (20.0, pack.cells * loads.power_w(0.2)), pack.cells * loads.power_w(0.5)
 
     def errors(answers: Words) -> Errors:
@@ -82,7 +82,7 @@ def _forecast(pack: RestedPack, loads: Loads) -> Trial:
     return Trial("a pack's forecast", [*calls, _FORECAST_ON], errors)
 
 
-def _limit(pack: MonitoredPack, setting: list[Call], whose: str, kind: int) -> Trial:
+def limit_trial(pack: MonitoredPack, setting: list[Call], whose: str, kind: int) -> Trial:
     def errors(answers: Words) -> Errors:
         exact = pack.power_limit(_DURATION_S, charge=bool(kind & CHARGE), safe=bool(kind & SAFE))
         yield MONITORED_LIMIT, abs(shortfall(answers[-1], exact.power_w))

@@ -5,16 +5,21 @@ from benchmarks.pack import pack_costs, random_flights, screening_errors_s
 from benchmarks.power_limit import BUDGET, compare, instructions, random_starts
 from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.emit.record import OPTIONAL_PARTS, load_record
+from ldecm.codegen.quantise.loads import Loads
+from ldecm.codegen.targets.calls import encode
 from ldecm.codegen.targets.cores import cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
-from ldecm.codegen.targets.host import HostModule
+from ldecm.codegen.targets.host import HostModule, play_on_host
+from ldecm.codegen.verification.monitored_pack_trials import RestedPack, forecast_trial, limit_trial
+from ldecm.codegen.verification.power_limit_trials import CHARGE, SAFE
 from ldecm.codegen.verification.verifier import Verification, measure
-from tests.codegen.modules import Cell, generated, model_with_everything, run
+from ldecm.reference.support.native import host_compiler
+from tests.codegen.modules import Cell, generated, model_with_everything, run, small_model
+from tests.known_bound import with_bound
 from tests.models import known_model
 
 PLAN = [(30.0, -512.0), (300.0, -128.0), (20.0, -384.0)]
 NO_GROUP = 2**64 - 1
-CHARGE, SAFE = 1, 2
 
 
 @pytest.fixture(scope="module")
@@ -178,6 +183,20 @@ def test_a_pack_of_192_groups_fits_its_budgets(tmp_path, pouch_model):
     costs = pack_costs(generated(pouch_model, tmp_path), mixes=("normal",))
     assert costs["reserve, normal"] <= 4_000_000
     assert costs["one second"] <= 12_000_000
+
+
+@pytest.mark.slow
+def test_a_screened_pack_of_monitors_follows_float64(tmp_path):
+    record = generated(with_bound(small_model()), tmp_path)
+    loads, starts = Loads.of(record.model), np.random.default_rng(0).normal(size=(15, 2))
+    pack = RestedPack(record.blueprint, (starts * [0.03, 3.0] + [0.6, 28.0]).tolist(), 28.0)
+    trials = [forecast_trial(pack, loads)]
+    trials += [limit_trial(pack.exact, pack.calls, "pack", kind) for kind in (0, CHARGE)]
+    words = encode(record, [call for trial in trials for call in trial.calls])
+    answers = play_on_host(record, words, host_compiler(), ["-O0", "-DLDECM_DRIVE_MONITORS=15u"])
+    for trial in trials:
+        own, answers = np.split(answers, [len(trial.calls)])
+        assert [kind for kind, error in trial.errors(own) if error > kind.most] == [], trial.name
 
 
 @pytest.mark.slow
