@@ -1,6 +1,7 @@
 """Which lines and branches of the C the trials reach, by gcov."""
 
 import re
+import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,21 +14,27 @@ from ldecm.codegen.evidence.tools import run_tool
 from ldecm.codegen.targets.calls import ANSWER_WORDS, CALL_WORDS, Words, write_driver
 
 _LINE = re.compile(r"\s*([\d#=*-]+):\s*(\d+):(.*)")
-_REASON = re.compile(r"/\* Unreachable: (.*?) \*/")
+_REASONS = tomllib.loads(Path(__file__).with_name("unreached.toml").read_text(encoding="utf-8"))
 
 
 @dataclass
 class Line:
-    """`reason` is the source's own: a comment `Unreachable: ...` on the line or the one above."""
-
     file: str
     number: int
     function: str
     text: str
     has_run: bool
-    reason: str
     branches: int = 0
     untaken: int = 0
+
+    @property
+    def reason(self) -> str:
+        """Why it may have a gap; empty if that is not known."""
+        for kind, entries in _REASONS.items():
+            for function, text, reason in entries:
+                if re.search(function, self.function) and re.search(text, self.text):
+                    return f"{kind.capitalize()}. {reason}"
+        return ""
 
 
 class Coverage(NamedTuple):
@@ -78,7 +85,7 @@ class Player:
 
 
 def _read(listing: Path) -> Iterator[Line]:
-    function, above, line = "", "", None
+    function, line = "", None
     for row in listing.read_text(encoding="utf-8", errors="replace").splitlines():
         if row.startswith("function "):
             function = row.split()[1]
@@ -88,7 +95,5 @@ def _read(listing: Path) -> Iterator[Line]:
         elif found := _LINE.match(row):
             count, number, text = found.groups()
             if count != "-":
-                said = _REASON.search(text) or _REASON.match(above.strip())
-                facts = (function, text.strip(), count[0].isdigit(), said[1] if said else "")
+                facts = (function, text.strip(), count[0].isdigit())
                 yield (line := Line(listing.stem, int(number), *facts))
-            above = text

@@ -31,7 +31,8 @@ def promises(record: Record) -> Iterator[Promise]:
 def reached_functions(driver: str, operation: str) -> set[str]:
     """Every name that the driver uses for an operation, through its own helpers too."""
     bodies = dict(re.findall(r"(?ms)^static [\w *]*?(\w+)\([^)]*\)\n\{(.*?)^\}", driver))
-    reached, waiting = set(), [f"ldecm_drive_{operation}"]
+    reached: set[str] = set()
+    waiting = [f"ldecm_drive_{operation}"]
     while waiting:
         fresh = set(re.findall(r"\w+", bodies.get(waiting.pop(), ""))) - reached
         reached |= fresh

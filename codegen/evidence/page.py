@@ -12,4 +12,4 @@ def review_html(review: Review) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["count"] = "{:,}".format
-    return environment.from_string(source).render(vars(review), failures=review.failures)
+    return environment.from_string(source).render(review=review, **vars(review))

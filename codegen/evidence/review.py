@@ -25,7 +25,9 @@ from ldecm.codegen.evidence.variations import variations
 from ldecm.codegen.targets.calls import Words, operations, write_driver
 from ldecm.codegen.targets.cores import find_core
 from ldecm.codegen.verification.source_check import edits
+from ldecm.codegen.verification.trial import Tolerance
 from ldecm.codegen.verification.verifier import Script, Verification, examine
+from ldecm.codegen.verification.worst_case import WorstCase, worst_cases
 from ldecm.reference.support.errors import CheckError, InputError
 
 _SANITIZERS = ("-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")
@@ -59,6 +61,17 @@ class Review:
     def failures(self) -> list[str]:
         checks = [*self.checks, *(check for _, check in self.promises)]
         return [f"{c.claim}: {c.details[0]}" for c in checks if c.result == "failed"]
+
+    @property
+    def worst_cases(self) -> list[WorstCase]:
+        """They are stated for one core and compiler."""
+        run = self.runs[-1]
+        is_theirs = (run.target, run.compiler) == ("cortex-m4f", "arm-none-eabi-gcc")
+        return (
+            worst_cases(self.record, run.instructions["step"])
+            if is_theirs and run.instructions
+            else []
+        )
 
     def attempt(self, claim: str, method: str, work: Callable[[], Outcome]) -> None:
         try:
@@ -156,7 +169,8 @@ def _held(promise: Promise, script: Script, answers: Words | None, driver: str) 
     if answers is None or uncalled:
         why = f"no trial calls {', '.join(sorted(uncalled))}" if uncalled else "the C did not run"
         return Check(claim, "", "not run", [why])
-    names, faults, worst, first = [], [], {}, 0
+    worst: dict[Tolerance, float] = {}
+    names, faults, first = [], [], 0
     for trial in script.trials:
         rows = slice(first, first := first + len(trial.calls))
         if not any(call.operation in callers for call in trial.calls):

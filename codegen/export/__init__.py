@@ -35,7 +35,8 @@ def export_model(
     tables = plain_tables(model)
     plain = replace(model, capacity_ah=model.aged_capacity_ah, maps=tables, ageing=Ageing())
     files: dict[str, str | bytes] = {}
-    formats, notes = list(formats), []
+    notes: list[str] = []
+    formats = list(formats)
     for name in formats:
         if name == "fmu":
             unit, notes = fmu_files(model, dt_s)

@@ -113,7 +113,8 @@ def _read_board(path: Path) -> Board:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     # A board that does not say may be guarding cells.
-    values = {"description": name, "is_bms": not values.get("qemu_machine")} | values
+    values.setdefault("is_bms", not values.get("qemu_machine"))
+    values.setdefault("description", name)
     return Board(name, path, flash=flash, ram=ram, **values)
 
 

@@ -5,7 +5,7 @@ vector repeats one call and keeps one checksum of all the answers.
 """
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +50,8 @@ def make_vectors(record: Record) -> list[Vector]:
     for trials in groups:
         # The longest trial that fits; a spread of the rest; and any that makes a new call.
         digests = [list(_digest(trial.calls)) for trial in trials]
-        vectors += max((d for d in digests if len(d) <= _LONGEST_TRIAL), key=len, default=[])
+        fitting = [digest for digest in digests if len(digest) <= _LONGEST_TRIAL]
+        vectors += chain(*sorted(fitting, key=len)[-1:])
         most = len(vectors) + _VECTORS_PER_PART
         for digest in digests[::3] + digests[1::3] + digests[2::3]:
             made = {vector.call.operation for vector in vectors}

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ldecm.codegen.targets.calls import Call, Words
-from ldecm.codegen.twin.stepper import Status
 from ldecm.reference.model.arithmetic import Array
 
 
@@ -44,7 +43,7 @@ class Trial(NamedTuple):
     errors: Callable[[Words], Errors] = _bits_only
 
 
-def status_trial(name: str, cases: Iterable[tuple[list[Call], Status]]) -> Trial:
+def status_trial(name: str, cases: Iterable[tuple[list[Call], int]]) -> Trial:
     """Each case is some calls, and the status that the last of them must return."""
     lists, statuses = zip(*cases, strict=True)
     rows = np.cumsum([len(calls) for calls in lists]) - 1

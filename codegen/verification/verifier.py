@@ -15,6 +15,7 @@ from ldecm.codegen.targets.host import play_on_host
 from ldecm.codegen.twin.driver import play_on_twin
 from ldecm.codegen.verification import (
     filter_trials,
+    forged_saves,
     monitor_trials,
     monitored_pack_trials,
     pack_trials,
@@ -88,6 +89,7 @@ class Script:
             if part in _TWINNED_PARTS:
                 self._twinned_calls = sum(len(trial.calls) for trial in self.trials)
         if "monitor" in record.parts:
+            self.trials += forged_saves.trials(record.blueprint)
             self.trials += monitored_pack_trials.trials(record.blueprint, record.parts)
         self.calls = [call for trial in self.trials for call in trial.calls]
         self.words = encode(record, self.calls)

@@ -31,7 +31,7 @@ class Compiler(NamedTuple):
 
     def run(self, arguments: Iterable[StrPath]) -> str:
         """What it prints. Raises CheckError with the first complaint if the code does not build."""
-        command = [*self.command, *map(os.fspath, arguments)]
+        command = [*self.command, *(os.fspath(argument) for argument in arguments)]
         try:
             done = subprocess.run(
                 command, capture_output=True, text=True, errors="replace", timeout=_TIMEOUT_S

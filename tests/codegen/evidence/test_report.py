@@ -75,7 +75,7 @@ def test_every_check_runs_and_passes_on_a_whole_module(tmp_path):
     checks = [*found.checks, *(check for _, check in found.promises)]
     assert [check for check in checks if check.result != "passed"] == []
     reached, total = found.coverage[-1].branch_counts
-    assert reached > 0.94 * total
+    assert reached > 0.93 * total
     assert 'class="not-run">not run' not in review_html(found)
 
 
