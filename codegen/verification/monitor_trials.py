@@ -1,6 +1,7 @@
 """Trials of the monitor, on readings that the float64 model makes."""
 
 import math
+import zlib
 from collections.abc import Iterator
 from itertools import product
 
@@ -31,7 +32,8 @@ CAPACITY = Tolerance("monitor_capacity_error_percent", "monitor's capacity", 0.2
 FORECAST = Tolerance("forecast_error_percent", "forecast", 0.5, "%")
 FLAGS = Tolerance("wrong_sensor_flags", "monitor's verdict on its sensors", 0.0, "calls")
 
-_DAMAGED = 6
+_DAMAGED, _OTHER_CELL = 6, 7
+_SIGN, _INFINITY = 0x80000000, 0x7F800000
 _SENSOR_BITS = 0x1F00
 _CURRENT, _VOLTAGE, _TEMPERATURE = 1, 2, 3
 _STRANGE = (math.nan, math.inf, -3e38, 1e-42, -0.0, 1e9, -1.0)
@@ -113,6 +115,14 @@ def _restore(asleep_s: float, size: int = SAVED_BYTES) -> Call:
     return Call("monitor_restore", (size, asleep_s))
 
 
+def _forged(word: int, bits: int) -> list[Call]:
+    """Restores bytes with these bits flipped and a CRC that agrees, as the CRC is linear."""
+    change = (bits << 32 * word).to_bytes(SAVED_BYTES - 4, "little")
+    repair = zlib.crc32(change) ^ zlib.crc32(bytes(len(change)))
+    flips = [Call("monitor_flip", at) for at in ((word, bits), (len(change) // 4, repair))]
+    return [_SAVE, *flips, _restore(0.0)]
+
+
 def _compared(model: CellModel, name: str, calls: list[Call]) -> Trial:
     def errors(answers: Words) -> Errors:
         monitor, saved, plan, air_c, flags = Monitor(model), b"", [], math.nan, 0
@@ -183,6 +193,10 @@ def _refusals(start: list[Call], loads: Loads) -> Trial:
             ([_SAVE, Call("monitor_flip", (n, 1 << n % 32)), _restore(0.0)], _DAMAGED)
             for n in (0, 9, 55)
         ),
+        # The capacity of the identity, a spare word, and one of health's variances.
+        (_forged(1, _SIGN), _OTHER_CELL),
+        (_forged(20, _INFINITY), _DAMAGED),
+        (_forged(36, _SIGN), _DAMAGED),
         ([_SAVE, _restore(math.nan)], Status.OK),
     ]
     for byte, call in product((0, 255), (step, forecast, go_on, _SAVE)):
