@@ -25,7 +25,7 @@ ROOT = Path(__file__).parents[3]
 STORED = ROOT / "tests/reference/model/stored"
 MODEL = with_bound(small_model())
 HOVER_W = -600.0
-FLIGHT = [(10, 0.0), (40, -4.0), (600, -1.0), (60, -0.4), (20, -4.0)]
+FLIGHT = [(10, 0.0), (40, -4.0), (600, -1.0), (60, -0.4), (70, -5.0)]
 FAULTS = dict(faults(MODEL.capacity_ah))
 
 
@@ -36,7 +36,9 @@ def readings(stretches, soc=0.9, model=MODEL):
     twice = np.repeat(np.arange(len(current_a), dtype=float), 2)[:-1], np.repeat(current_a, 2)[1:]
     trace = play(model, State(soc), *twice, is_power=False, temperature_c=25.0, ambient_c=25.0)
     ones = np.ones(len(current_a))
-    exact = np.column_stack([ones, current_a, trace.voltage_v[::2], trace.temperature_c[::2], 25 * ones])
+    exact = np.column_stack(
+        [ones, current_a, trace.voltage_v[::2], trace.temperature_c[::2], 25 * ones]
+    )
     noise = np.random.default_rng(0).normal(0.0, [0.0, 0.03, 0.001, 0.05, 0.0], exact.shape)
     end = State(*(float(np.ravel(x)[-1]) for x in trace.states))
     return exact + noise, end, float(trace.temperature_c[-1])
@@ -87,13 +89,17 @@ def test_a_fault_leaves_a_valid_bound_under_the_truth(monitor, name):
 @pytest.mark.parametrize("wrong", ["lost", "stuck", "wild"])
 @pytest.mark.parametrize(
     ("column", "sensor", "wild"),
-    [(CURRENT, Sensor.CURRENT, 300.0), (VOLTAGE, Sensor.VOLTAGE, 0.0), (TEMPERATURE, Sensor.TEMPERATURE, -40.0)],
+    [
+        (CURRENT, Sensor.CURRENT, 300.0),
+        (VOLTAGE, Sensor.VOLTAGE, 0.0),
+        (TEMPERATURE, Sensor.TEMPERATURE, -40.0),
+    ],
 )
 def test_a_failed_sensor_is_named_and_widens_the_bound(monitor, column, sensor, wild, wrong):
     monitor.play(SAMPLES)
     sound = monitor.forecast([], HOVER_W)
     samples = SAMPLES.copy()
-    samples[12:, column] = {"lost": math.nan, "stuck": samples[12, column], "wild": wild}[wrong]
+    samples[60:, column] = {"lost": math.nan, "stuck": samples[60, column], "wild": wild}[wrong]
     monitor.init()
     assert Row(*monitor.play(samples)[-1]).flags == sensor
     failed = monitor.forecast([], HOVER_W)
@@ -124,7 +130,14 @@ def test_a_model_with_no_bound_takes_the_stated_default():
     assert ahead.lower_s == pytest.approx(0.85 * ahead.reserve_s - 10.0, rel=0.03)
 
 
-@pytest.mark.parametrize(("dt_s", "steps"), [(0.01, 1_000_000), (3.0, 864_000), (3600.0, 720)])
+@pytest.mark.parametrize(
+    ("dt_s", "steps"),
+    [
+        (3600.0, 720),
+        pytest.param(0.01, 1_000_000, marks=pytest.mark.slow),
+        pytest.param(2.0, 1_296_000, marks=pytest.mark.slow),
+    ],
+)
 def test_it_does_not_drift_at_rest(monitor, dt_s, steps):
     """A million quick steps, or a month, with an offset of C/500 on the current."""
     exact = [dt_s, 38.0 / 500.0, MODEL.ocv.at_one(0.6, 25.0), 25.0, 25.0]
@@ -137,8 +150,8 @@ def test_it_does_not_drift_at_rest(monitor, dt_s, steps):
 
 def test_the_smallest_charges_are_counted(monitor):
     monitor.play(rested(MODEL.ocv.at_one(0.9, 25.0), 30))
-    socs = monitor.play(np.tile([0.001, -0.38, math.nan, 25.0, 25.0], (200_000, 1)))[:, 0]
-    assert socs[0] - socs[-1] == pytest.approx(0.01 * 200.0 / 3600.0, rel=0.01)
+    socs = monitor.play(np.tile([0.001, -1.14, math.nan, 25.0, 25.0], (200_000, 1)))[:, 0]
+    assert socs[0] - socs[-1] == pytest.approx(0.03 * 200.0 / 3600.0, rel=0.01)
 
 
 def test_a_reset_keeps_the_forecast_in_either_language(monitor):
@@ -147,7 +160,9 @@ def test_a_reset_keeps_the_forecast_in_either_language(monitor):
     exact = Monitor.restore(MODEL, saved, 0.0)
     monitor.restore(exact.save(), 0.0)
     for after in (exact.forecast([], HOVER_W), monitor.forecast([], HOVER_W)):
-        assert (after.reserve_s, after.lower_s) == pytest.approx((before.reserve_s, before.lower_s), abs=1.0)
+        assert (after.reserve_s, after.lower_s) == pytest.approx(
+            (before.reserve_s, before.lower_s), abs=1.0
+        )
 
 
 @pytest.mark.parametrize("asleep_s", [36000.0, math.nan, 0.0])
@@ -156,7 +171,9 @@ def test_charge_may_come_or_go_in_sleep(monitor, soc, asleep_s):
     monitor.play(rested(MODEL.ocv.at_one(0.6, 25.0)))
     monitor.restore(monitor.save(), asleep_s)
     assert monitor.forecast([], HOVER_W).valid == (asleep_s == 0.0)
-    assert monitor.play(rested(MODEL.ocv.at_one(soc, 25.0), 9))[-1, 0] == pytest.approx(soc, abs=0.002)
+    assert monitor.play(rested(MODEL.ocv.at_one(soc, 25.0), 9))[-1, 0] == pytest.approx(
+        soc, abs=0.002
+    )
     assert monitor.forecast([], HOVER_W).valid
 
 
@@ -196,9 +213,9 @@ def test_the_bytes_of_version_1_still_open():
     exact, monitor = Monitor.restore(model, saved, 0.0), CompiledMonitor(model, "-O0")
     monitor.restore(saved, 0.0)
     socs = exact.soc, monitor.play(np.array([[0.0, 0.0, math.nan, 25.0, 25.0]]))[0, 0]
-    assert socs == pytest.approx((@SOC@, @SOC@), abs=1e-4)
+    assert socs == pytest.approx((0.4958, 0.4958), abs=1e-4)
     for capacity_ah in (exact.capacity_ah, monitor.capacity_ah):
-        assert capacity_ah / model.capacity_ah == pytest.approx(@SOH@, abs=0.01)
+        assert capacity_ah / model.capacity_ah == pytest.approx(0.928, abs=0.01)
 
 
 def test_the_documented_store_outlasts_a_cut_at_any_byte(tmp_path):

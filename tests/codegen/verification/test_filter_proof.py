@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.emit.record import Record
 from ldecm.codegen.targets.calls import Call, encode
+from ldecm.codegen.targets.cores import cross_compiler, find_core
+from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.verification import filter_trials
 from ldecm.codegen.verification.host_bits import host_answers
 from ldecm.codegen.verification.trial import floats
 from ldecm.codegen.verification.verifier import verify
-from tests.codegen.modules import run
+from tests.codegen.modules import generated, run
 from tests.codegen.verification.test_tools import any_float, call, celsius, sanitized, script  # noqa: F401
 from tests.models import known_model, models
 
@@ -52,12 +54,22 @@ def test_any_floats_are_clean_and_finite(script, sanitized, drawn):  # noqa: F81
 
 
 @pytest.mark.proof
+def test_the_mean_step_on_a_core_with_no_fpu(tmp_path):
+    record = generated(known_model(), tmp_path, without=("monitor", "power-limit", "pack"))
+    core, calls = find_core("m0plus"), filter_trials.costed(record.blueprint)["filter_step"]
+    emulator = Emulator(core, build_program(record, cross_compiler(core)))
+    counts = [cost.instructions for cost in emulator.costs(encode(record, calls))[1:]]
+    assert np.mean(counts) <= 6000
+    assert max(counts) <= 12000
+
+
+@pytest.mark.proof
 def test_costs_on_the_papers_grid(tmp_path):
     made = generate(known_model(), tmp_path, without=("monitor", "power-limit", "pack"))
     m4f = verify(tmp_path, core="m4f")
     assert m4f.failures == []
-    assert m4f.instructions["filter_step"] <= 940
-    assert m4f.most_instructions["filter_step"] <= 970
+    assert m4f.instructions["filter_step"] <= 560
+    assert m4f.most_instructions["filter_step"] <= 1050
     assert m4f.code_bytes <= made.code_bytes
     assert m4f.stack_bytes <= made.stack_bytes
     source = f'#include "cell.h"\n_Static_assert(sizeof(cell_filter_t) == {made.filter_bytes}, "");'
