@@ -17,6 +17,8 @@ _COSTED = {
     "reserve": "a reserve after a 30-minute plan",
     "reserve_continue": "one step of a sliced reserve",
     "filter_step": "a filter step",
+    "monitor_step": "a monitor step",
+    "monitor_forecast": "a forecast with its bound, after that plan",
     "power_limit": "the power limit for 30 s",
     "power_limit_continue": "one step of a sliced power limit",
     "pack_reserve_continue": "one step of a sliced reserve, for a pack of 3 groups",

@@ -150,8 +150,8 @@ def test_it_does_not_drift_at_rest(monitor, dt_s, steps):
 
 def test_the_smallest_charges_are_counted(monitor):
     monitor.play(rested(MODEL.ocv.at_one(0.9, 25.0), 30))
-    socs = monitor.play(np.tile([0.001, -1.14, math.nan, 25.0, 25.0], (200_000, 1)))[:, 0]
-    assert socs[0] - socs[-1] == pytest.approx(0.03 * 200.0 / 3600.0, rel=0.01)
+    socs = monitor.play(np.tile([0.0001, -7.6, math.nan, 25.0, 25.0], (200_000, 1)))[:, 0]
+    assert socs[0] - socs[-1] == pytest.approx(0.2 * 20.0 / 3600.0, rel=0.01)
 
 
 def test_a_reset_keeps_the_forecast_in_either_language(monitor):

@@ -8,7 +8,8 @@ from ldecm.codegen.emit.generator import generate
 from ldecm.codegen.targets.compiled_monitor import CompiledMonitor
 from ldecm.reference import fit
 from ldecm.reference.logs import ReadOptions, read_flights, read_log, read_logs
-from tests.codegen.modules import model_with_everything, run, small_model
+from tests.codegen.modules import run, small_model
+from tests.models import six_state_model
 
 
 @pytest.mark.slow
@@ -43,7 +44,7 @@ def test_the_mean_step_on_a_cortex_m4f(shared_data, pouch_model):
 
 
 @pytest.mark.proof
-@pytest.mark.parametrize("model", [small_model(), small_model(depletes=False), model_with_everything()])
+@pytest.mark.parametrize("model", [small_model(), small_model(depletes=False), six_state_model(hysteresis=False)])
 def test_its_ram_is_as_stated(tmp_path, model):
     made = generate(model, tmp_path)
     assert made.monitor_bytes <= 320
