@@ -41,7 +41,7 @@ def estimate_picture(result: "Estimate") -> style.Picture:
 
 
 def _draw_reserve(axes: Axes, time: Array, result: "Estimate", some: slice) -> None:
-    assert result.reserve_s is not None and result.lower_s is not None
+    assert result.reserve_s is not None and result.lower_s is not None and result.power_w
     log, (unit_s, unit) = result.log, time_unit(float(result.reserve_s.max()))
     best, lower = result.reserve_s[some] / unit_s, result.lower_s[some] / unit_s
     axes.plot(time[some], best, color=style.BLUE, label=f"at {result.power_w:.4g} W a cell")
@@ -50,9 +50,10 @@ def _draw_reserve(axes: Axes, time: Array, result: "Estimate", some: slice) -> N
     is_at_limit = (log.voltage_v <= result.v_min_v) & (log.current_a < 0.0)
     # In two rows together, since one may be an outlier.
     if is_at_limit[1:].any() and (end := int(np.argmax(is_at_limit[:-1] & is_at_limit[1:]))):
-        left = (log.time_s[end] - log.time_s[[0, end]]) / unit_s
-        label = f"until the log meets {result.v_min_v:g} V"
-        axes.plot(time[[0, end]], left, "--", color=style.FAINT, label=label)
+        given_j = np.cumsum(log.current_a * log.voltage_v * np.gradient(log.time_s))[:end]
+        left = (given_j[-1] - given_j[some]) / result.power_w / unit_s
+        label = f"the log's energy down to {result.v_min_v:g} V"
+        axes.plot(time[:end][some], left, "--", color=style.FAINT, label=label)
     axes.set(ylabel=f"Reserve / {unit}", ylim=(0.0, 1.1 * max(best.max(), 1.0)))
 
 

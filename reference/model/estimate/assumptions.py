@@ -54,6 +54,7 @@ class Assumptions(NamedTuple):
         floor_v, fraction, correlation_s = model.noise
         floor_v = math.hypot(floor_v, _SENSOR_V)
         lowest_v, highest_v = float(model.ocv.voltage_v.min()), float(model.ocv.voltage_v.max())
+        specimen_sd = model.bound.specimen_sd if model.bound else 0.0
         return cls(
             error_floor_v2=floor_v**2,
             error_share=fraction**2,
@@ -61,7 +62,7 @@ class Assumptions(NamedTuple):
             lasting_v=floor_v,
             lasting_share=0.5 * fraction,
             gate_v2=0.05**2 + (_GATE_SDS * floor_v) ** 2,
-            gate_share=0.5**2 + (_GATE_SDS * fraction) ** 2,
+            gate_share=0.5**2 + _GATE_SDS**2 * (fraction**2 + specimen_sd**2),
             middle_ocv_v=(lowest_v + highest_v) / 2.0,
             half_ocv_v=(highest_v - lowest_v) / 2.0,
             least_ohm=1e-4 / model.capacity_ah,  # A millivolt at 10C.

@@ -1,7 +1,7 @@
 """The monitor's forecast: one flight from the best estimate, and one for each doubt about it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from ldecm.reference.model.cell import CellModel
@@ -49,10 +49,7 @@ def forecast(
 
         doubt_k = limits.bound_sds * known.doubt_k
         if aged.bound is not None:
-            # If this specimen is as small as the worse cell, it has also used more of its charge.
-            used = min(abs(tracker.kalman.soc_bias), limits.specimen_sd * (1.0 - state.soc))
-            start = state._replace(soc=state.soc - limits.bound_sds * used)
-            model_s = loss_s(bounding_cell(aged, LOWER), start)
+            model_s = loss_s(*_smaller(tracker))
         elif best.conservative_s is not None:
             model_s = best.reserve_s - best.conservative_s
         else:
@@ -91,3 +88,17 @@ def low_state(tracker: Tracker) -> State:
     spread = math.hypot(limits.bound_sds * kalman.soc_sd, raised)
     v2_v = state.v2_v - limits.bound_sds * math.sqrt(kalman.covariance[2, 2])
     return tracker.bounded(state._replace(soc=state.soc - spread - misfit, v2_v=v2_v))
+
+
+def _smaller(tracker: Tracker) -> tuple[CellModel, State]:
+    """The bound's worse cell, and its start. A specimen that small has also used more of its
+    charge. It gets no credit for a capacity over the model's, which a high voltage can feign."""
+    worse, limits, used = (
+        bounding_cell(tracker.aged, LOWER),
+        tracker.limits,
+        1.0 - tracker.state.soc,
+    )
+    gain = max(tracker.health.capacity_ah / tracker.model.aged_capacity_ah, 1.0)
+    used += limits.bound_sds * min(abs(tracker.kalman.soc_bias), limits.specimen_sd * used)
+    start = tracker.state._replace(soc=1.0 - gain * used)
+    return replace(worse, capacity_ah=worse.capacity_ah / gain), start

@@ -44,9 +44,13 @@ def test_the_mean_step_on_a_cortex_m4f(shared_data, pouch_model):
 
 
 @pytest.mark.proof
-@pytest.mark.parametrize("model", [small_model(), small_model(depletes=False), six_state_model(hysteresis=False)])
+@pytest.mark.parametrize(
+    "model", [small_model(), small_model(depletes=False), six_state_model(hysteresis=False)]
+)
 def test_its_ram_is_as_stated(tmp_path, model):
     made = generate(model, tmp_path)
     assert made.monitor_bytes <= 320
-    source = f'#include "cell.h"\n_Static_assert(sizeof(cell_monitor_t) == {made.monitor_bytes}, "");'
+    source = (
+        f'#include "cell.h"\n_Static_assert(sizeof(cell_monitor_t) == {made.monitor_bytes}, "");'
+    )
     run("arm-none-eabi-gcc", "-I", tmp_path, "-fsyntax-only", "-x", "c", "-", input=source)
