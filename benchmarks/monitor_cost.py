@@ -56,6 +56,6 @@ if __name__ == "__main__":
     _runs = samples_at_both_rates(read_log(sys.argv[2]))
     for _samples, _counts in zip(_runs, instructions(load_model(sys.argv[1]), _runs), strict=True):
         print(
-            f"{len(_counts):,} steps of {np.median(_samples[:, 0]):g} s: mean {_counts.mean():,.0f}, "
+            f"steps of {np.median(_samples[:, 0]):g} s: mean {_counts.mean():,.0f}, "
             f"median {np.median(_counts):,.0f}, most {_counts.max():,}"
         )

@@ -30,7 +30,7 @@ FAULTS = dict(faults(MODEL.capacity_ah))
 
 
 def readings(stretches, soc=0.9, model=MODEL):
-    """Noisy samples for (duration_s, C rate) stretches, and the true state and temperature after."""
+    """Noisy samples for (duration_s, C rate) stretches, and the true end state and temperature."""
     durations_s, rates = np.transpose(stretches)
     current_a = np.repeat(model.capacity_ah * rates, durations_s.astype(int))
     twice = np.repeat(np.arange(len(current_a), dtype=float), 2)[:-1], np.repeat(current_a, 2)[1:]
