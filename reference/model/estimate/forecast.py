@@ -61,7 +61,8 @@ def forecast(
             loss_s(aged, state, doubt_k) if doubt_k >= limits.least_doubt_k else 0.0,
         )
         is_checked = tracker.load.has_current and tracker.load.has_voltage
-        widening = 1.0 if is_checked else limits.unchecked_widening
+        # The more specimens differ, the more of each case is the same doubt.
+        widening = limits.specimen_sd + (1.0 if is_checked else limits.unchecked_widening)
         lower_s = max(best.reserve_s - widening * math.hypot(*losses_s), 0.0)
     return Forecast(best.reserve_s, lower_s, not reasons, reasons, best.limit, best.plan_completed)
 
