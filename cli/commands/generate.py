@@ -70,7 +70,9 @@ def command(
 
 def _summary(made: "Generated") -> str:
     grid = " x ".join(map(str, made.grid)) + " nodes" if made.grid else "with the coefficients"
-    filtered = f" ({made.filter_bytes} with its filter)" if made.filter_bytes else ""
+    sizes = {"filter": made.filter_bytes, "monitor": made.monitor_bytes}
+    kinds = ", ".join(f"{size} with its {kind}" for kind, size in sizes.items() if size)
+    filtered = f" ({kinds})" if kinds else ""
     lines = [
         f"Wrote the module {made.name} to {made.folder}, with a step of {made.dt_s:g} s.",
         f"  flash  {made.table_bytes:,} bytes of tables ({grid}), "

@@ -21,7 +21,7 @@ from ldecm.reference.support.files import StrPath, refuse_to_replace, write_fold
 # On a 32-bit core: without the states, and for each of them. Tests hold these against a compiler.
 _STATE_BYTES, _STATE_BYTES_EACH = 56, 8
 _RESERVE_BYTES, _RESERVE_BYTES_EACH = 164, 36
-_FILTER_BYTES = 72
+_FILTER_BYTES, _MONITOR_BYTES = 32, 236
 # A step in parts keeps the old state, in case a later part fails.
 _BACKUP_BYTES = 48
 # Code that reads its numbers from a block is longer by this much.
@@ -55,6 +55,7 @@ class Generated:
     loss_s: float | None = None
     # With tables as data: the block fits any module of the same layout.
     layout: str | None = None
+    monitor_bytes: int | None = None
 
 
 def generate(
@@ -105,6 +106,9 @@ def generate(
     blueprint = record.blueprint
     sizes = [PARTS[part] for part in record.parts]
     state_bytes = _STATE_BYTES + _STATE_BYTES_EACH * len(blueprint.states)
+    covariance_bytes = sum(4 * (row + 1) for row in range(len(blueprint.filter.states)))
+    filter_bytes = state_bytes + _FILTER_BYTES + covariance_bytes
+    monitor_bytes = _MONITOR_BYTES + 8 * len(blueprint.states) + covariance_bytes
     return Generated(
         folder=record.folder,
         name=name,
@@ -118,7 +122,8 @@ def generate(
         ),
         state_bytes=state_bytes,
         reserve_bytes=_RESERVE_BYTES + _RESERVE_BYTES_EACH * len(blueprint.states),
-        filter_bytes=state_bytes + _FILTER_BYTES if "filter" in record.parts else None,
+        filter_bytes=filter_bytes if "filter" in record.parts else None,
+        monitor_bytes=monitor_bytes if "monitor" in record.parts else None,
         stack_bytes=max(size.stack_bytes for size in sizes)
         + _BACKUP_BYTES * (blueprint.step_parts > 1),
         loop_bounds=_loop_bounds(blueprint, record.parts),

@@ -19,8 +19,8 @@ class Part(NamedTuple):
 PARTS = {
     "stepper": Part(5600, 128),
     "reserve": Part(7400, 256),
-    "filter": Part(3900, 256),
-    "monitor": Part(16000, 560, needs=("filter",)),
+    "filter": Part(4400, 288),
+    "monitor": Part(21600, 480, needs=("filter",)),
     "power_limit": Part(4600, 720),
     "pack": Part(13500, 460),
 }

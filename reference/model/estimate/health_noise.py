@@ -16,6 +16,8 @@ _MIXING[1, 0] = _POSITIVE_SHARE
 CHANGE_COVARIANCE = (_MIXING * _CHANGE_SDS**2) @ _MIXING.T
 # What a BMS, and the shape of an aged cell's curve, add to the error that the fit saw.
 _SERVICE_V = 0.005
+# Of the spread of capacities, what one flight may claim: a voltage that reads high feigns more.
+_SHOWN_SHARE = 0.25
 
 
 class HealthNoise(NamedTuple):
@@ -99,6 +101,8 @@ class HealthNoise(NamedTuple):
             offset_drift_a=one_c / 120_000.0,
             least_window_a=one_c / 500.0,
             most_window_a=one_c / 50.0,
-            specimen_capacity=bound.specimen_capacity_sd if bound and is_unmet else 0.0,
+            specimen_capacity=_SHOWN_SHARE * bound.specimen_capacity_sd
+            if bound and is_unmet
+            else 0.0,
             specimen_resistance=bound.specimen_sd if bound and is_unmet else 0.0,
         )
