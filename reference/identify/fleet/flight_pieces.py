@@ -11,6 +11,7 @@ from ldecm.reference.model.arithmetic import Array
 
 # A tester holds a current or a power this steady from one second to the next but one.
 _STEADY_SHARE, _LAG_S = 0.003, 2.0
+_PARTS = 40
 _SMOOTHING_S = 3.0
 _STEP_SHARE = 0.2
 # Shares of the full voltage. Below the first, a pack is being ruined or was unplugged.
@@ -29,7 +30,12 @@ def _is_flight(piece: Piece) -> bool:
         return False
     is_loaded = drawn_a > 0.3 * peak_a
     change = np.interp(piece.time_s + _LAG_S, piece.time_s, drawn_a)[is_loaded] / drawn_a[is_loaded]
-    return bool(np.mean(np.abs(change - 1.0) < _STEADY_SHARE) < 0.5)
+    if len(change) < _PARTS or np.mean(np.abs(change - 1.0) < _STEADY_SHARE) >= 0.5:
+        return False
+    # A tester's reading may be noisy too, but it has no idling motors, and its mean stays put.
+    idles = 0.02 * peak_a < np.median(drawn_a[piece.time_s < piece.time_s[0] + 10.0]) < 0.5 * peak_a
+    means_a = [part.mean() for part in np.array_split(drawn_a[is_loaded], _PARTS)]
+    return bool(idles or np.median(np.abs(np.diff(means_a))) > _STEADY_SHARE * peak_a)
 
 
 def smooth_voltage_v(piece: Piece) -> Array:
