@@ -15,7 +15,8 @@ from ldecm.reference.model.maps import Axes, OpenCircuit, Tables
 
 _FLEET_SPAN_K = np.array([-15.0, 0.0, 15.0])
 _SHEET_SOC = np.r_[np.linspace(0.0, 0.16, 9), np.linspace(0.2, 0.9, 8), 0.95, 1.0]
-_MOST_KNOTS = 8
+_MOST_KNOTS = 7
+_LIGHTER = np.array([0.7, 0.45, 0.2])
 # What a steady load cannot tell: the shares of the least resistance that are R1 and R2.
 _LAGGING_SHARES = (0.2, 0.25)
 
@@ -30,7 +31,7 @@ def of_fleet(campaign: Campaign, fleet: Fleet) -> Electrical:
 def of_data_sheet(campaign: Campaign) -> Electrical:
     """Tables that give each curve back, with the drop interpolated between the curves."""
     pieces, found = campaign.pieces, campaign.found
-    ocv_v = np.interp(_SHEET_SOC, OCV_SOC, _curve_v(campaign))
+    ocv_v = np.interp(_SHEET_SOC, OCV_SOC, found.ocv_v)
     curves_v = [sheet_voltage_v(piece, (1.0 - _SHEET_SOC) * found.capacity_ah) for piece in pieces]
     (cell_c, row), (amps, column) = (
         np.unique(values, return_inverse=True)
@@ -43,7 +44,12 @@ def of_data_sheet(campaign: Campaign) -> Electrical:
     by_cold, by_current = np.split(np.linalg.lstsq(effects, drops)[0], [len(cell_c)])
     grid = by_cold[:, None] + by_current
     grid[row, column] = drops
-    axis_c, axis_a = _with_middles(cell_c, 10.0), _with_middles(amps, 0.0)
+    # The drop goes on shrinking as it did, and so more slowly than the current.
+    power = np.clip((grid[:, -1] - grid[:, -2]) / np.log(amps[-1] / amps[-2]), 0.2, 1.0)
+    lighter = grid[:, -1:] + power[:, None] * np.log(_LIGHTER)[:, None]
+    axis_a = np.append(_with_middles(amps, 0.0), _LIGHTER * amps[-1])
+    grid, amps = np.hstack([grid, lighter]), np.append(amps, _LIGHTER * amps[-1])
+    axis_c = _with_middles(cell_c, 10.0)
     nodes = np.meshgrid(_SHEET_SOC, axis_c, axis_a, indexing="ij")
     drop_v = interpolate((_SHEET_SOC, cell_c, amps), np.exp(np.moveaxis(grid, 2, 0)), nodes)
     ohm = drop_v / -axis_a
@@ -54,10 +60,10 @@ def of_data_sheet(campaign: Campaign) -> Electrical:
 def _with_middles(knots: Array, least_step: float) -> Array:
     """A table is linear in resistance, which bends the drop unless its knots are close."""
     while (
-        np.any(wide := np.diff(knots) > least_step) and len(knots) + wide.sum() <= _MOST_KNOTS + 1
+        np.any(wide := np.diff(knots) > least_step) and len(knots) + wide.sum() <= _MOST_KNOTS
     ):
         knots = np.union1d(knots, (knots[1:] + knots[:-1])[wide] / 2.0)
-    return thinned(knots, _MOST_KNOTS + 1)
+    return thinned(knots, _MOST_KNOTS)
 
 
 def _curve_v(campaign: Campaign) -> Array:

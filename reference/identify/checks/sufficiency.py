@@ -16,6 +16,8 @@ from ldecm.reference.support.errors import InputError
 
 _LEAST_ROWS = 30
 _SHORTEST_SWEEP_S = 300.0
+# Braking and pulses put back less than this many times what a discharge takes out.
+_MOST_RECHARGED = 3.0
 _LEAST_RATE = 0.18
 
 
@@ -54,6 +56,11 @@ def check_survey(
 ) -> list[str]:
     """Notes on what is thin; an error for what is missing."""
     sweep = found.sweep
+    if np.diff(sweep.charge_ah)[sweep.fall].clip(0.0).sum() > _MOST_RECHARGED * sweep.fall_ah:
+        raise InputError(
+            f"{sweep.log.source}: over its many cycles the count of charge drifts by "
+            f"{sweep.fall_ah:.3g} Ah; its rows lie too far apart, or its current has an offset"
+        )
     if found.is_partial and not options.capacity_ah:
         raise capacity_needed(sweep)
     if sweep.fall_s < _SHORTEST_SWEEP_S and not found.is_partial:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ldecm.reference.logs.curves import DATA_SHEET
 from ldecm.reference.logs.log import Log
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import SECONDS_PER_HOUR, Ageing
@@ -162,6 +163,8 @@ def _edges_s(log: Log, capacity_ah: float) -> Array:
 
 def _lead_s(log: Log) -> float:
     """A cycler writes a step's first row one interval after the step began."""
+    if log.format == DATA_SHEET:
+        return float(log.time_s[0])
     dt_s = np.diff(log.time_s)
     return 0.0 if _is_regular(dt_s) else min(float(dt_s[0]), _LONGEST_LEAD_S)
 
