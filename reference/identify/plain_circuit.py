@@ -10,11 +10,15 @@ from ldecm.reference.identify.prepare.survey import OCV_SOC
 from ldecm.reference.identify.solver.fields import thinned
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.description import Depletion
+from ldecm.reference.model.equations import SECONDS_PER_HOUR
 from ldecm.reference.model.grid import interpolate
 from ldecm.reference.model.maps import Axes, OpenCircuit, Tables
 
 _FLEET_SPAN_K = np.array([-15.0, 0.0, 15.0])
-_SHEET_SOC = np.r_[np.linspace(0.0, 0.16, 9), np.linspace(0.2, 0.9, 8), 0.95, 1.0]
+_SOC = np.r_[np.linspace(0.0, 0.16, 9), np.linspace(0.2, 0.9, 8), 0.95, 1.0]
+_KNEE_SOC = 0.1
+# For how long a load draws on the particles' surface alone, in a typical power cell.
+_DIFFUSION_S = 30.0
 _MOST_KNOTS = 7
 _LIGHTER = np.array([0.7, 0.45, 0.2])
 # What a steady load cannot tell: the shares of the least resistance that are R1 and R2.
@@ -24,15 +28,28 @@ _LAGGING_SHARES = (0.2, 0.25)
 def of_fleet(campaign: Campaign, fleet: Fleet) -> Electrical:
     cell_c = np.round(fleet.usual_c) + _FLEET_SPAN_K
     warmth = np.exp(fleet.energy_kj_per_mol * coldness(cell_c, fleet.usual_c))
-    ohms = [np.outer(ohm, warmth)[..., None] for ohm in fleet.ohm]
-    return _electrical(campaign, (OHM_SOC, cell_c, campaign.axes[2][[0, -1]]), ohms)
+    ohms = [np.outer(np.interp(_SOC, OHM_SOC, ohm), warmth)[..., None] for ohm in fleet.ohm]
+    # The curve holds the knee as the deepest flights met it. A heavier load meets it sooner.
+    rows, ocv_v = campaign.rows, campaign.found.ocv_v
+    is_deep = campaign.soc < campaign.soc.min() + _KNEE_SOC
+    drawn_a = np.abs(rows.current_a) + 1e-9
+    knee_a = np.average(drawn_a[is_deep], weights=(drawn_a * rows.duration_s)[is_deep])
+    amps = np.geomspace(2.0 * drawn_a.max(), knee_a, 5)
+    surface = _SOC[:, None] - _DIFFUSION_S * (amps - knee_a) / (
+        SECONDS_PER_HOUR * fleet.capacity_ah
+    )
+    lag_v = np.interp(_SOC, OCV_SOC, ocv_v)[:, None] - np.interp(surface, OCV_SOC, ocv_v)
+    # On the plateau, the fitted resistances hold it already.
+    lag_v = (lag_v - lag_v[_SOC > 0.2].max(axis=0)).clip(0.0)
+    ohms[1] = ohms[1] + np.maximum.accumulate(lag_v[::-1])[::-1, None] / amps
+    return _electrical(campaign, (_SOC, cell_c, -amps), ohms)
 
 
 def of_data_sheet(campaign: Campaign) -> Electrical:
     """Tables that give each curve back, with the drop interpolated between the curves."""
     pieces, found = campaign.pieces, campaign.found
-    ocv_v = np.interp(_SHEET_SOC, OCV_SOC, found.ocv_v)
-    curves_v = [sheet_voltage_v(piece, (1.0 - _SHEET_SOC) * found.capacity_ah) for piece in pieces]
+    ocv_v = np.interp(_SOC, OCV_SOC, found.ocv_v)
+    curves_v = [sheet_voltage_v(piece, (1.0 - _SOC) * found.capacity_ah) for piece in pieces]
     (cell_c, row), (amps, column) = (
         np.unique(values, return_inverse=True)
         for values in np.transpose([(p.temperature_c[0], p.current_a[0]) for p in pieces])
@@ -50,18 +67,16 @@ def of_data_sheet(campaign: Campaign) -> Electrical:
     axis_a = np.append(_with_middles(amps, 0.0), _LIGHTER * amps[-1])
     grid, amps = np.hstack([grid, lighter]), np.append(amps, _LIGHTER * amps[-1])
     axis_c = _with_middles(cell_c, 10.0)
-    nodes = np.meshgrid(_SHEET_SOC, axis_c, axis_a, indexing="ij")
-    drop_v = interpolate((_SHEET_SOC, cell_c, amps), np.exp(np.moveaxis(grid, 2, 0)), nodes)
+    nodes = np.meshgrid(_SOC, axis_c, axis_a, indexing="ij")
+    drop_v = interpolate((_SOC, cell_c, amps), np.exp(np.moveaxis(grid, 2, 0)), nodes)
     ohm = drop_v / -axis_a
     lagging = [share * ohm.min(axis=0) for share in _LAGGING_SHARES]
-    return _electrical(campaign, (_SHEET_SOC, axis_c, axis_a), [ohm - sum(lagging), *lagging])
+    return _electrical(campaign, (_SOC, axis_c, axis_a), [ohm - sum(lagging), *lagging])
 
 
 def _with_middles(knots: Array, least_step: float) -> Array:
     """A table is linear in resistance, which bends the drop unless its knots are close."""
-    while (
-        np.any(wide := np.diff(knots) > least_step) and len(knots) + wide.sum() <= _MOST_KNOTS
-    ):
+    while np.any(wide := np.diff(knots) > least_step) and len(knots) + wide.sum() <= _MOST_KNOTS:
         knots = np.union1d(knots, (knots[1:] + knots[:-1])[wide] / 2.0)
     return thinned(knots, _MOST_KNOTS)
 
