@@ -135,7 +135,7 @@ def _speed(megabytes: int) -> None:
             ours_s, own_s = _cpu_s(read_log, path), _cpu_s(own, path)
             size = f"{path.stat().st_size / 1e6:.0f} MB"
             print(
-                f"{write.__name__}, {size}: {ours_s:.1f} s, {ours_s / own_s:.2f} times its library's"
+                f"{write.__name__}, {size}: {ours_s:.1f} s, {ours_s / own_s:.2f} times the library"
             )
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.linalg import block_diag
 from scipy.sparse import csr_array, hstack
 
 from ldecm.reference.identify.prepare.rows import Rows
@@ -17,7 +17,7 @@ from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.scan import scan
 
 # A typical cell's open-circuit voltage by SOC, as a share of the full one.
-CURVE_SOC = np.r_[0.0, 0.01, 0.02, 0.035, 0.05, 0.075, np.linspace(0.1, 0.95, 18), 0.975, 1.0]
+CURVE_SOC = np.r_[0.0, 0.01, 0.02, 0.035, 0.05, 0.075, np.linspace(0.1, 0.95, 18), 0.975, 0.99, 1.0]
 _TYPICAL = np.interp(
     CURVE_SOC,
     [0.0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0],
@@ -33,21 +33,24 @@ _ENERGY_KJ_PER_MOL, _ENERGY_SD = 20.0, 8.0
 _FLOOR_SD_V, _DROP_SHARE, _SOC_SD, _REST_SD_V = 0.005, 0.04, 0.005, 0.003
 _SAMPLE_S = 40.0
 _START_SD = _CAPACITY_SD = 0.3
-_FIRST_SPREAD, _LEAST_SPREAD = np.array([0.08, 0.2]), np.array([0.02, 0.05])
-_ROUNDS, _STEPS = 4, 12
-_CURVE_SD, _RIPPLE_SD, _OHM_SD = 0.25, 0.15, 0.2
+FIRST_SPREAD = np.array([0.08, 0.2])
+_TOP_SOC, _TOP_SD = 0.98, 1.2
 
 
 class Guess(NamedTuple):
     full_v: float
     capacity_ah: float
-    # No flight empties its pack, so the capacity is as stated.
-    is_partial: bool
     resistance_ohm: float
     # For each piece. A rest voltage is NaN where the piece starts under load.
     rest_v: Array
     stated_soc: Array
-    capacity_factor: Array
+    # The charge at which the voltage fell away, or NaN.
+    knee_ah: Array
+
+    @property
+    def is_partial(self) -> bool:
+        """No flight empties its pack, so the capacity is as stated."""
+        return bool(np.isnan(self.knee_ah).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +76,7 @@ def coldness(cell_c: Array, usual_c: float) -> Array:
     return np.asarray((1.0 / (cell_c + 273.15) - 1.0 / (usual_c + 273.15)) / 8.314e-3)
 
 
-class _Problem:
+class Circuit:
     """The unknowns are logarithms of the curve's steps, of resistances and of the capacity; the
     energy; and for each piece its start and the logarithms of its two factors."""
 
@@ -90,13 +93,15 @@ class _Problem:
         start = np.nan_to_num(guess.stated_soc, nan=1.0)
         shared = [np.log(guess.capacity_ah), _ENERGY_KJ_PER_MOL]
         self.mean = np.concatenate([steps, ohm, shared, start, np.zeros(2 * count)])
-        self.spread = _FIRST_SPREAD
+        self.spread = FIRST_SPREAD
 
     def precision(self) -> Array:
         middles, count = CURVE_SOC[1:], len(self.guess.rest_v)
         # The steps of the knee are held closest: they define where SOC 0 lies.
         sd = _CURVE_SD * np.clip(middles / 0.15, 0.5, 1.0)
-        curve = np.outer(sd, sd) * smooth(middles, 0.2) + _RIPPLE_SD**2 * np.eye(len(sd))
+        # Sensors differ more than full packs do, which makes the curve's top look steep.
+        ripple = np.where(middles > _TOP_SOC, _TOP_SD, _RIPPLE_SD)
+        curve = np.outer(sd, sd) * smooth(middles, 0.2) + np.diag(ripple**2)
         along = _OHM_SD**2 * smooth(OHM_SOC, 0.4)
         ohm = 0.7**2 + np.kron(np.eye(3), 0.4**2 + along) + np.kron(np.ones((3, 3)), along)
         start_sd = np.where(np.isnan(self.guess.stated_soc), _START_SD, 1e-4)
@@ -156,46 +161,3 @@ def _lagged_a(rows: Rows, tau_s: float) -> Array:
     carries = np.diff(rows.piece, append=-1) == 0
     start_a = scan(0.0, kept * carries, (1.0 - kept) * rows.current_a * carries)
     return np.asarray(rows.current_a + (start_a[: len(rows)] - rows.current_a) * kept**rows.seen_at)
-
-
-def fit_fleet(rows: Rows, guess: Guess, resistance_factor: Array) -> Fleet:
-    """`resistance_factor` is each piece's stated ageing."""
-    problem = _Problem(rows, guess, resistance_factor)
-    z = problem.mean.copy()
-    *_, start, capacity, _ = np.split(z, problem.splits)
-    is_read = np.isfinite(guess.rest_v) & np.isnan(guess.stated_soc)
-    start[is_read] = np.interp(guess.rest_v[is_read] / guess.full_v, TYPICAL_SHARE, CURVE_SOC)
-    capacity[:] = np.log(guess.capacity_factor / start)
-    for _ in range(_ROUNDS):
-        z, variances = _descend(problem, z)
-        # MacKay's update: the factors' squares, over how many of them the flights have told.
-        factors, doubts = (x[problem.splits[-2] :].reshape(2, -1) for x in (z, variances))
-        told = np.sum(1.0 - doubts / problem.spread[:, None] ** 2, axis=1)
-        squares = np.sum(factors**2, axis=1) + _FIRST_SPREAD**2
-        problem.spread = np.maximum(np.sqrt(squares / (told + 1.0)), _LEAST_SPREAD)
-    return problem.fleet(z)
-
-
-def _descend(problem: _Problem, z: Array) -> tuple[Array, Array]:
-    """Gauss-Newton steps on a cost that forgives the flight with one failing cell."""
-    precision = problem.precision()
-    error_v, sd_v, slopes = problem.linearised(z)
-    counts = np.append(problem.counts, np.full(len(error_v) - len(problem.counts), 10.0))
-
-    def cost(z: Array, error_v: Array) -> float:
-        misfit = 8.0 * counts @ (np.sqrt(1.0 + (error_v / sd_v / 2.0) ** 2) - 1.0)
-        return float(misfit + (z - problem.mean) @ precision @ (z - problem.mean))
-
-    for _ in range(_STEPS):
-        weights = counts / sd_v**2 / np.sqrt(1.0 + (error_v / sd_v / 2.0) ** 2)
-        factors = cho_factor((slopes.T @ (slopes * weights[:, None])).toarray() + precision)
-        step = -cho_solve(factors, slopes.T @ (weights * error_v) + precision @ (z - problem.mean))
-        before = cost(z, error_v)
-        for share in 0.5 ** np.arange(8) / max(np.abs(step).max() / 2.0, 1.0):
-            trial = problem.linearised(z + share * step)
-            if (after := cost(z + share * step, trial[0])) < before:
-                z, error_v, slopes = z + share * step, trial[0], trial[2]
-                break
-        if not after < (1.0 - 1e-3) * before:
-            break
-    return z, cho_solve(factors, np.eye(len(z))).diagonal()

@@ -42,11 +42,10 @@ def first_guess(pieces: Sequence[Piece], full_v: float, options: FitOptions) -> 
     return Guess(
         full_v=full_v,
         capacity_ah=capacity_ah,
-        is_partial=not is_shown,
         resistance_ohm=ohm,
         rest_v=np.where(first_a > _IDLE_SHARE * load_a, first_v - 0.75 * ohm * first_a, np.nan),
         stated_soc=np.array(stated, dtype=float),
-        capacity_factor=np.nan_to_num(knees_ah / capacity_ah, nan=1.0),
+        knee_ah=knees_ah,
     )
 
 

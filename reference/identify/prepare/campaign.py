@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ldecm.reference.identify.checks import sufficiency
-from ldecm.reference.identify.fleet.circuit import CURVE_SOC, Fleet, fit_fleet
+from ldecm.reference.identify.fleet.circuit import CURVE_SOC, Fleet
 from ldecm.reference.identify.fleet.first_guess import first_guess, full_voltage_v
 from ldecm.reference.identify.fleet.flight_pieces import are_flights, trimmed
+from ldecm.reference.identify.fleet.search import fit_fleet
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.prepare.limits import find_limits
 from ldecm.reference.identify.prepare.pieces import Piece, cut, rough_capacity_ah

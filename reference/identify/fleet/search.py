@@ -1,0 +1,94 @@
+"""Finds the circuit's unknowns, and how much the packs differ."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import minimize
+from scipy.special import log_ndtr
+
+from ldecm.reference.identify.fleet.circuit import (
+    CURVE_SOC,
+    FIRST_SPREAD,
+    TYPICAL_SHARE,
+    Circuit,
+    Fleet,
+    Guess,
+)
+from ldecm.reference.identify.prepare.rows import Rows
+from ldecm.reference.model.arithmetic import Array
+
+_ROUNDS, _STEPS = 4, 12
+_LEAST_SPREAD = np.array([0.02, 0.05])
+# A flight with no knee ended above this SOC.
+_KNEE_SOC = 0.03
+# Of the logarithms by which the censored estimate moves the capacity and its spread.
+_CENTRE_SDS = np.array([0.1, 0.3])
+
+
+def fit_fleet(rows: Rows, guess: Guess, resistance_factor: Array) -> Fleet:
+    """`resistance_factor` is each piece's stated ageing."""
+    problem = Circuit(rows, guess, resistance_factor)
+    z = problem.mean.copy()
+    *_, start, capacity, _ = np.split(z, problem.splits)
+    is_read = np.isfinite(guess.rest_v) & np.isnan(guess.stated_soc)
+    start[is_read] = np.interp(guess.rest_v[is_read] / guess.full_v, TYPICAL_SHARE, CURVE_SOC)
+    capacity[:] = np.log(np.nan_to_num(guess.knee_ah / guess.capacity_ah, nan=1.0) / start)
+    for _ in range(_ROUNDS):
+        z, variances = _descend(problem, z)
+        # MacKay's update: the factors' squares, over how many of them the flights have told.
+        factors, doubts = (x[problem.splits[-2] :].reshape(2, -1) for x in (z, variances))
+        told = np.sum(1.0 - doubts / problem.spread[:, None] ** 2, axis=1)
+        squares = np.sum(factors**2, axis=1) + FIRST_SPREAD**2
+        problem.spread = np.maximum(np.sqrt(squares / (told + 1.0)), _LEAST_SPREAD)
+    return problem.fleet(z) if guess.is_partial else _centred(problem.fleet(z), rows, guess)
+
+
+def _centred(fleet: Fleet, rows: Rows, guess: Guess) -> Fleet:
+    """Only the weaker packs show their knee; the others show that it lies further on.
+
+    The likeliest factors make too little of that, so the typical capacity is a censored estimate.
+    """
+    is_seen = np.isfinite(guess.knee_ah)
+    drawn = -np.minimum.reduceat(rows.charge_ah, rows.bounds[:-1]) / fleet.capacity_ah
+    least = drawn.clip(1e-3) / (fleet.start_soc - _KNEE_SOC).clip(_KNEE_SOC)
+    factors = np.log(np.where(is_seen, fleet.capacity_factor, least))
+
+    def cost(z: Array) -> float:
+        sd = fleet.spread[0] * np.exp(z[1])
+        scores = (factors - z[0]) / sd
+        misfit = np.where(is_seen, scores**2 / 2.0 + z[1], -log_ndtr(-scores)).sum()
+        return float(misfit + np.sum((z / _CENTRE_SDS) ** 2) / 2.0)
+
+    shift, widening = np.exp(minimize(cost, np.zeros(2)).x).tolist()
+    return replace(
+        fleet,
+        capacity_ah=fleet.capacity_ah * shift,
+        capacity_factor=fleet.capacity_factor / shift,
+        spread=(fleet.spread[0] * max(widening, 1.0), fleet.spread[1]),
+    )
+
+
+def _descend(problem: Circuit, z: Array) -> tuple[Array, Array]:
+    """Gauss-Newton steps on a cost that forgives the flight with one failing cell."""
+    precision = problem.precision()
+    error_v, sd_v, slopes = problem.linearised(z)
+    counts = np.append(problem.counts, np.full(len(error_v) - len(problem.counts), 10.0))
+
+    def cost(z: Array, error_v: Array) -> float:
+        misfit = 8.0 * counts @ (np.sqrt(1.0 + (error_v / sd_v / 2.0) ** 2) - 1.0)
+        return float(misfit + (z - problem.mean) @ precision @ (z - problem.mean))
+
+    for _ in range(_STEPS):
+        weights = counts / sd_v**2 / np.sqrt(1.0 + (error_v / sd_v / 2.0) ** 2)
+        factors = cho_factor((slopes.T @ (slopes * weights[:, None])).toarray() + precision)
+        step = -cho_solve(factors, slopes.T @ (weights * error_v) + precision @ (z - problem.mean))
+        before = cost(z, error_v)
+        for share in 0.5 ** np.arange(8) / max(np.abs(step).max() / 2.0, 1.0):
+            trial = problem.linearised(z + share * step)
+            if (after := cost(z + share * step, trial[0])) < before:
+                z, error_v, slopes = z + share * step, trial[0], trial[2]
+                break
+        if not after < (1.0 - 1e-3) * before:
+            break
+    return z, cho_solve(factors, np.eye(len(z))).diagonal()
