@@ -20,6 +20,7 @@ _KNEE_SOC = 0.1
 # For how long a load draws on the particles' surface alone, in a typical power cell.
 _DIFFUSION_S = 30.0
 _MOST_KNOTS = 7
+_COLDER_K = 10.0
 _LIGHTER = np.array([0.7, 0.45, 0.2])
 # What a steady load cannot tell: the shares of the least resistance that are R1 and R2.
 _LAGGING_SHARES = (0.2, 0.25)
@@ -67,6 +68,11 @@ def of_data_sheet(campaign: Campaign) -> Electrical:
     axis_a = np.append(_with_middles(amps, 0.0), _LIGHTER * amps[-1])
     grid, amps = np.hstack([grid, lighter]), np.append(amps, _LIGHTER * amps[-1])
     axis_c = _with_middles(cell_c, 10.0)
+    if len(cell_c) > 1:
+        # The sheet's own trend holds a little further into the cold, where a cell warms itself.
+        trend = ((grid[0] - grid[1]) / (cell_c[1] - cell_c[0])).clip(0.0).mean(axis=0)
+        grid = np.concatenate([[grid[0] + _COLDER_K * trend], grid])
+        cell_c, axis_c = (np.append(cell_c[0] - _COLDER_K, knots) for knots in (cell_c, axis_c))
     nodes = np.meshgrid(_SOC, axis_c, axis_a, indexing="ij")
     drop_v = interpolate((_SOC, cell_c, amps), np.exp(np.moveaxis(grid, 2, 0)), nodes)
     ohm = drop_v / -axis_a

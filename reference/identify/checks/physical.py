@@ -20,8 +20,12 @@ def within_the_logs(ocv: OpenCircuit, campaign: Campaign) -> OpenCircuit:
     Nor can it lie above the voltage to which the logs charge the cell.
     """
     floor_v = _FLOOR_SHARE * min(campaign.limits.v_min_v, campaign.found.ocv_v[0])
-    is_charged = campaign.is_recharge.any() and campaign.found.is_partial
-    top_v = campaign.rows.voltage_v.max() + _ABOVE_CHARGER_V if is_charged else np.inf
+    rows = campaign.rows
+    charged_v = rows.voltage_v.max(where=campaign.is_recharge & (rows.current_a > 0.0), initial=0.0)
+    is_charged = charged_v > rows.voltage_v.max() - _ABOVE_CHARGER_V
+    top_v = (
+        max(p.voltage_v.max() for p in campaign.pieces) + _ABOVE_CHARGER_V if is_charged else np.inf
+    )
     return replace(ocv, voltage_v=ocv.voltage_v.clip(floor_v, top_v))
 
 

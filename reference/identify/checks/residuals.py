@@ -57,20 +57,26 @@ def log_errors(campaign: Campaign, played: Replay, shift_soc: Array) -> list[Log
 
 def check_explained(errors: list[LogError], is_fleet: bool = False) -> None:
     """Among flights, some are bound to be of a pack with a failing cell."""
-    unexplained = sorted((e for e in errors if not e.excess <= 1.0), key=lambda e: -e.excess)
+    # A charge alone has hardly a say in the fit, and is no sign of another cell.
+    judged = [
+        error for error in errors if error.log.current_a.min() < -0.1 * error.log.current_a.max()
+    ]
+    unexplained = sorted((e for e in judged if not e.excess <= 1.0), key=lambda e: -e.excess)
     if len(unexplained) <= is_fleet * len(errors) // 4:
         return
     worst = unexplained[0]
-    if len(unexplained) == len(errors):
+    if len(unexplained) == len(judged):
         raise CheckError(
             f"the fit did not converge on a model that follows the logs: {worst.log.source} is off "
             f"by {1e3 * worst.rmse_v:.0f} mV; check that they are of one cell, in the right units"
         )
+    is_assumed = worst.log.temperature_c is None and worst.log.ambient_c is None
+    hint = ", or state their temperatures with --read-options" if is_assumed else ""
     others = f" and {len(unexplained) - 1} more" if len(unexplained) > 1 else ""
     raise InputError(
         f"{worst.log.source}{others}: these look like logs of a different cell than the rest, or "
         f"of a faulty test: the model that follows the other {len(errors) - len(unexplained)} is "
-        f"off by {1e3 * worst.rmse_v:.0f} mV here; fit them apart or leave them out"
+        f"off by {1e3 * worst.rmse_v:.0f} mV here; fit them apart or leave them out{hint}"
     )
 
 

@@ -34,6 +34,8 @@ _FLOOR_SD_V, _DROP_SHARE, _SOC_SD, _REST_SD_V = 0.005, 0.04, 0.005, 0.003
 _SAMPLE_S = 40.0
 _START_SD = _CAPACITY_SD = 0.3
 FIRST_SPREAD = np.array([0.08, 0.2])
+# Of the logarithms of the curve's steps, together and each alone, and of the resistances.
+_CURVE_SD, _RIPPLE_SD, _OHM_SD = 0.25, 0.15, 0.2
 _TOP_SOC, _TOP_SD = 0.98, 1.2
 
 

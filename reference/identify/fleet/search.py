@@ -20,8 +20,6 @@ from ldecm.reference.model.arithmetic import Array
 
 _ROUNDS, _STEPS = 4, 12
 _LEAST_SPREAD = np.array([0.02, 0.05])
-# A flight with no knee ended above this SOC.
-_KNEE_SOC = 0.03
 # Of the logarithms by which the censored estimate moves the capacity and its spread.
 _CENTRE_SDS = np.array([0.1, 0.3])
 
@@ -51,8 +49,8 @@ def _centred(fleet: Fleet, rows: Rows, guess: Guess) -> Fleet:
     """
     is_seen = np.isfinite(guess.knee_ah)
     drawn = -np.minimum.reduceat(rows.charge_ah, rows.bounds[:-1]) / fleet.capacity_ah
-    least = drawn.clip(1e-3) / (fleet.start_soc - _KNEE_SOC).clip(_KNEE_SOC)
-    factors = np.log(np.where(is_seen, fleet.capacity_factor, least))
+    knee_soc = np.median((fleet.start_soc - drawn / fleet.capacity_factor)[is_seen])
+    factors = np.log(drawn.clip(1e-3) / (fleet.start_soc - knee_soc).clip(1e-2))
 
     def cost(z: Array) -> float:
         sd = fleet.spread[0] * np.exp(z[1])

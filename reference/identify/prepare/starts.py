@@ -49,6 +49,9 @@ def find_start(piece: Piece, found: Curve, *, gave_the_curve: bool = False) -> S
     if rest_v is None and may_be_full and low > 1.0 - _WIDEST_DOUBT_SOC and moved.max() < 0.05:
         return Start(1.0, 0.0 if drop_v < FULL_SCATTER_V else _LEAST_REST_SD, "full")
     full_at = _charged_full_at(piece, found)
+    if full_at is not None and rest_v is not None and not _tapers(piece):
+        # A cold cell meets the charger's voltage long before it is full.
+        full_at = full_at if 1.0 - full_at < high + _FULL_CHARGE_SOC / 2.0 else None
     if full_at is not None and (rest_v is None or full_at > _FULL_CHARGE_SOC):
         return Start(min(1.0 - full_at, 1.0), _FULL_CHARGE_SD, "full charge")
     evidence: Evidence = "load" if rest_v is None else "rest"
@@ -57,6 +60,13 @@ def find_start(piece: Piece, found: Curve, *, gave_the_curve: bool = False) -> S
         return Start(1.0 if soc > _NEARLY_FULL_SOC else min(soc, 1.0 - moved.max()), 0.0, evidence)
     least_sd = _LEAST_LOAD_SD if rest_v is None else _LEAST_REST_SD
     return Start(soc, max((high - low) / 2.0, least_sd), evidence)
+
+
+def _tapers(piece: Piece) -> bool:
+    at_top = piece.current_a[
+        (piece.voltage_v > piece.voltage_v.max() - 0.005) & (piece.current_a > 0)
+    ]
+    return bool(len(at_top) and at_top.min() < 0.7 * piece.current_a.max())
 
 
 def _charged_full_at(piece: Piece, found: Curve) -> float | None:

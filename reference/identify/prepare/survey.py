@@ -22,6 +22,7 @@ _MOST_KEPT_BACK = 1.15
 # An empty cell rests below this share of its full voltage, or below the plateau of iron phosphate.
 _EMPTY_SHARE, _BELOW_PLATEAU_V = 0.85, 3.1
 # A graphite cell's open-circuit voltage by SOC, as a share of the full one.
+_PART_CHARGED_V, _USUAL_FULL_V = (3.65, 4.05), 4.2
 _TYPICAL = ((0.0, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0), (0.67, 0.73, 0.77, 0.8, 0.835, 0.89, 1.0))
 
 
@@ -86,6 +87,11 @@ def _emptiest_v(pieces: Sequence[Piece], curve_v: float) -> float:
 
 def _completed(out_ah: Array, ocv_v: Array, capacity_ah: float) -> tuple[Array, Array]:
     """The curve, taken on to empty in the shape of a typical cell's."""
+    if _PART_CHARGED_V[0] < ocv_v[0] < _PART_CHARGED_V[1]:
+        # No log starts full either, and to take the fullest for full would invent charge.
+        top_soc = np.interp(ocv_v[0] / _USUAL_FULL_V, *_TYPICAL[::-1])
+        out_ah = np.append(0.0, out_ah + (1.0 - top_soc) * capacity_ah)
+        ocv_v = np.append(_USUAL_FULL_V, ocv_v)
     capacity_ah = max(capacity_ah, out_ah[-1] / (1.0 - OCV_SOC[1]))
     soc = np.linspace(1.0 - out_ah[-1] / capacity_ah, 0.0, 50)
     typical = np.interp(soc, *_TYPICAL)

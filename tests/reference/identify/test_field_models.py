@@ -27,9 +27,11 @@ def flown(number, seconds=1500, ageing=Ageing()):  # noqa: B008
     return Log(f"flight {number}", time_s[:end], current_a[:end], noisy_v[:end])
 
 
+@pytest.mark.slow
 def test_flights_of_unequal_packs_give_the_typical_one_and_their_spread():
     packs = [Ageing(ohm, 0.0, ah) for ohm in (0.8, 1.0, 1.25) for ah in (0.92, 1.0, 1.08)]
-    result = fit([flown(n, 1600 if n % 2 else 1000, pack) for n, pack in enumerate(packs)])
+    logs = [flown(n, 1600 if n % 2 else 1000, pack) for n, pack in enumerate(packs)]
+    result = fit(logs, FitOptions(v_min_v=3.0))
     assert any("packs differ" in note for note in result.notes)
     assert any("25 °C is assumed" in note for note in result.notes)
     ours, true = (
@@ -74,7 +76,7 @@ def test_a_sheet_with_rates_at_one_temperature_gives_them_at_the_others():
 @pytest.mark.slow
 def test_other_packs_of_the_real_flights(shared_data):
     ours_mv, regression_mv = field.amovfly_errors_mv(shared_data)
-    assert ours_mv[0] < min(30.0, regression_mv[0])
+    assert ours_mv[0] < min(34.0, 0.85 * regression_mv[0])
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import pytest
 from benchmarks.design_budget import chosen_logs, reserve_error_s
 from ldecm.codegen import generate, verify
 from ldecm.reference import FitOptions, InputError, fit, reserve, validate
+from ldecm.reference.identify.prepare.campaign import prepare
 from ldecm.reference.logs import read_flights, read_logs
 
 pytestmark = pytest.mark.slow
@@ -87,3 +88,16 @@ def test_one_flight_of_a_cell_needs_its_capacity(shared_data):
     model = fit(shared_data / "cmu-evtol-vtc6", FitOptions(capacity_ah=3.0)).model
     assert model.capacity_ah == 3.0
     assert model.ocv.at(1.0, 25.0) == pytest.approx(4.2, abs=0.025)
+
+
+def test_a_cold_slow_charge_is_not_taken_for_a_full_one(shared_data):
+    """It once made these logs look like those of two cells."""
+    campaign = prepare(read_logs(shared_data / "a123-plett/ocv").logs, FitOptions())
+    assert (
+        max(
+            s.soc
+            for p, s in zip(campaign.pieces, campaign.starts, strict=True)
+            if p.current_a.max() > 0
+        )
+        < 0.05
+    )

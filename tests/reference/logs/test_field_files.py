@@ -97,6 +97,7 @@ def test_logs_of_real_autopilots(shared_data, name, battery, expected):
     assert found == pytest.approx(expected, abs=0.006)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["amovfly", "dji-m100"])
 def test_real_flights_need_no_sign(shared_data, folder):
     assert all(log.current_a.mean() < 0 for log in read_logs(shared_data / folder).logs)
