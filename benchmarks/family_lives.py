@@ -16,10 +16,12 @@ from ldecm.reference.lab.life import cycle_life
 
 FLIGHTS = 28
 # For each cell of a half. The first is a power cell of the kind that flies.
-LIVES = (10, 4, 2, 0, 0, 0)
+LIVES = (16, 4, 2, 0, 0, 0)
+# Each cell's lives after these also slow the diffusion within its particles.
+_LIVES_WITHOUT_DIFFUSION = 10
 
 
-def drawn_wear(draw: np.random.Generator) -> Wear:
+def drawn_wear(draw: np.random.Generator, slows_diffusion: bool) -> Wear:
     """Every life loses lithium. Each other kind of wear is absent from some."""
 
     def sometimes(most: float, chance: float) -> float:
@@ -35,6 +37,7 @@ def drawn_wear(draw: np.random.Generator) -> Wear:
         positive_kinetics=kinetics if draw.random() < 0.5 else sometimes(0.55, 0.5),
         electrolyte=sometimes(0.18, 0.55),
         film_v=sometimes(0.006, 0.6),
+        diffusion=sometimes(0.5, float(slows_diffusion)),
     )
 
 
@@ -63,7 +66,8 @@ def simulate_lives(cell: Member, count: int, folder: Path) -> None:
     rate = highest_rate(cell)
     with ThreadPoolExecutor(1) as one_thread:
         for number in range(1, count + 1):
-            wear = drawn_wear(np.random.default_rng([cell.seed, number]))
+            draw = np.random.default_rng([cell.seed, number])
+            wear = drawn_wear(draw, number > _LIVES_WITHOUT_DIFFUSION)
             flights = drawn_flights(cell, rate, wear, cell.seed + number)
             life = folder / f"life-{number:02d}"
             batch = cycle_life(flights, cell.ratings, life, cell.physics, wear, one_thread)

@@ -30,6 +30,8 @@ class Wear:
     electrolyte: float = 0.0
     # The voltage across a new series resistance at 1C.
     film_v: float = 0.0
+    # Diffusivity within the particles of both electrodes.
+    diffusion: float = 0.0
 
     def __post_init__(self) -> None:
         for field, value in zip(fields(self), astuple(self), strict=True):
@@ -54,6 +56,7 @@ class WearingCell(SimulatedCell):
             "negative kinetics": 1.0 - wear.negative_kinetics,
             "positive kinetics": 1.0 - wear.positive_kinetics,
             "electrolyte": 1.0 - wear.electrolyte,
+            "diffusion": 1.0 - wear.diffusion,
             "film": wear.film_v / ratings.capacity_ah,
         }
         negative_ah, positive_ah = self._electrodes_ah * [1.0 - wear.negative, 1.0 - wear.positive]
@@ -96,6 +99,7 @@ class WearingCell(SimulatedCell):
             electrode = f"{name.title()} electrode"
             factors[f"{electrode} exchange-current density [A.m-2]"] = f"{name} kinetics"
             factors[f"{electrode} active material volume fraction"] = f"{name} material"
+            factors[f"{name.title()} particle diffusivity [m2.s-1]"] = "diffusion"
         for key, factor in factors.items():
             values[key] = _times(values[key], given(factor))
         values["Contact resistance [Ohm]"] = given("film")
