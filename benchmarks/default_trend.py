@@ -22,7 +22,7 @@ from ldecm.reference.model.health import DEFAULT_TREND, Trend
 _NO_TREND = Trend(np.zeros_like(DEFAULT_TREND.slopes), 0.2)
 # The default must suit cells that age otherwise than these. So the capacity stays close to what is
 # seen, and nothing follows from a plain loss of capacity, or from the onset of ageing.
-_FREEDOM = np.outer([0.1, 1.0], [1.0, 1e-6, 1.0, 1.0, 1.0, 1e-6])
+_FREEDOM = np.outer([0.1, 1.0, 1.0, 1.0], [1.0, 1e-6, 1.0, 1.0, 1.0, 1e-6])
 
 
 def _less(error_s: Callable[[CellModel], float], bias_s: float, model: CellModel) -> float:

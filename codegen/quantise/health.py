@@ -10,6 +10,8 @@ from ldecm.reference.model.equations import SECONDS_PER_HOUR
 from ldecm.reference.model.estimate import electrodes, health_learner
 from ldecm.reference.model.estimate.health_noise import CHANGE_COVARIANCE, HealthNoise
 
+_HIDDEN = ("STRETCH", "R0", "R1", "R2")
+
 
 def fix_health(model: CellModel) -> Section:
     new = as_new(model)
@@ -47,11 +49,8 @@ def _of_this_cell(model: CellModel, new: CellModel) -> Constants:
 
 def _of_ageing(model: CellModel) -> Constants:
     trend = health_of(model).trend
-    (*stretch_slopes, stretch_onset), (*r1_slopes, r1_onset) = trend.slopes.tolist()
     plain = {
         "ONSET_SEVERITY": health.ONSET_SEVERITY,
-        "HIDDEN_STRETCH_ONSET": stretch_onset,
-        "HIDDEN_R1_ONSET": r1_onset,
         "SPREAD": trend.spread,
         "CREDIBLE_YOUTH": health.CREDIBLE_YOUTH**2,
         "STRETCH_DOUBT": health.DOUBT_SHARES[0],
@@ -73,8 +72,13 @@ def _of_ageing(model: CellModel) -> Constants:
     return {
         **{name: (float(value), "") for name, value in plain.items()},
         **{name: constant for name, constant in severities.items() if constant[0]},
-        **_by_visible("HIDDEN_STRETCH", stretch_slopes, "what it adds to the stretch"),
-        **_by_visible("HIDDEN_R1", r1_slopes, "what it adds to the growth of R1"),
+        **{
+            f"HIDDEN_{part}_{number}": (slope, f"of {name}, by sign {number}")
+            for part, name, slopes in zip(
+                _HIDDEN, health.HIDDEN, trend.slopes.tolist(), strict=True
+            )
+            for number, slope in enumerate(slopes, start=1)
+        },
         "START_HALVINGS": (Unsigned(health_learner.START_HALVINGS), ""),
         "STAND_IN_C": (health_learner.stand_in_c(model), "°C"),
     }

@@ -16,9 +16,10 @@ MOST_VISIBLE = np.array([1.5, 1.5, 3.0, 3.0, 3.0])
 SEVERITY = np.array([1.0, 0.0, 0.17, 0.3, 0.13])
 # The onset of ageing is half over at this severity.
 ONSET_SEVERITY = 0.02
-# What only a flight to the limit shows: more stretch at the empty end, and an earlier collapse,
-# which acts as more growth of R1. A doubt of severity 1 is shared between them like this.
-HIDDEN = ("capacity_stretch", "r1_growth")
+# What only a flight to the limit shows: more stretch at the empty end, and other growths in a long
+# hover near the collapse than in the short ones of service.
+HIDDEN = ("capacity_stretch", "r0_growth", "r1_growth", "r2_growth")
+# A doubt of severity 1 is shared between the stretch and the growth of R1 like this.
 DOUBT_SHARES = np.array([0.55, 1.5])
 # A cell that looks younger than new by less than this severity shows the model's error, not its
 # own strength. No bound counts on any youth.
@@ -42,7 +43,14 @@ class Trend(NamedTuple):
 
 # From simulated lives: python -m benchmarks.default_trend
 DEFAULT_TREND = Trend(
-    np.array([[-0.07, 0.0, 0.01, 0.02, 0.07, 0.0], [-0.7, 0.0, 0.05, 0.6, -0.32, 0.0]]),
+    np.array(
+        [
+            [-0.03, 0.0, 0.01, 0.0, 0.02, 0.0],
+            [-0.17, 0.0, 0.2, 0.36, 0.07, 0.0],
+            [-0.4, 0.0, 0.04, 0.5, -0.07, 0.0],
+            [-0.76, 0.0, -0.04, -0.17, -0.59, 0.0],
+        ]
+    ),
     spread=0.15,
 )
 
@@ -89,14 +97,16 @@ class Health(NamedTuple):
     def factors(self, sds: float = 0.0) -> Factors:
         """Against the new cell; `sds` standard deviations older than the best estimate."""
         stretch, positive, r0, r1, r2 = self.visible.tolist()
-        more_stretch, more_r1 = (self.trend.slopes @ self.signs).tolist()
-        stretch, r1 = stretch + more_stretch, r1 + more_r1
+        hidden = self.trend.slopes @ self.signs
+        stretch, r0, r1, r2 = np.add([stretch, r0, r1, r2], hidden).tolist()
         younger = max(-float(SEVERITY @ (stretch, positive, r0, r1, r2)), 0.0)
         disbelief = 1.0 if sds > 0.0 else 1.0 / (1.0 + (younger / CREDIBLE_YOUTH) ** 2)
         older = sds * self.doubt * DOUBT_SHARES
         stretch += disbelief * younger + older[0]
         stretch = _within(stretch, LEAST_VISIBLE[0], MOST_VISIBLE[0])
-        r1 = _within(r1 + older[1], LEAST_VISIBLE[3], MOST_VISIBLE[3])
+        r0, r1, r2 = (
+            _within(r, LEAST_VISIBLE[2], MOST_VISIBLE[2]) for r in (r0, r1 + older[1], r2)
+        )
         shift = _within((stretch - positive) / (1.0 + stretch), LEAST_EMPTY_SHIFT, MOST_EMPTY_SHIFT)
         capacity = 1.0 / (1.0 + stretch)
         return Factors(1.0 + r0, 1.0 + r1, 1.0 + r2, capacity, shift, self.cooling_factor)

@@ -18,7 +18,10 @@ from ldecm.reference.model.health import HIDDEN, LEAST_VISIBLE, MOST_VISIBLE, He
 from ldecm.reference.support.workers import map_on_cores
 
 # What each sign and hidden part comes to in a typical life.
-_SIGN_SIZES, _HIDDEN_SIZES = np.array([0.1, 0.1, 0.5, 0.2, 0.3, 1.0]), np.array([0.1, 0.2])
+_SIGN_SIZES, _HIDDEN_SIZES = (
+    np.array([0.1, 0.1, 0.5, 0.2, 0.3, 1.0]),
+    np.array([0.1, 0.25, 0.2, 0.3]),
+)
 _PRIOR_SDS = 0.3 * np.outer(_HIDDEN_SIZES, 1.0 / _SIGN_SIZES)
 _ROUNDS = 2
 _NUDGES = 0.15 * _HIDDEN_SIZES
@@ -58,7 +61,7 @@ def learn_trend(lives: Sequence[Life], prior: Trend, freedom: Array | float = 1.
     stretches = np.array([new.aged_capacity_ah / (t.capacity_ah or np.nan) - 1 for new, t in tests])
     measured = np.isfinite(stretches)
     seen = np.array([test.health.visible[0] for _, test in tests])
-    by_stretch = np.hstack([signs, np.zeros_like(signs)])[measured]
+    by_stretch = np.kron(np.eye(len(HIDDEN))[0], signs)[measured]
     weights, prior_sds = np.sqrt(shares), _PRIOR_SDS * freedom
 
     slopes, errors_before_s = prior.slopes.ravel(), None
@@ -97,7 +100,7 @@ def learn_trend(lives: Sequence[Life], prior: Trend, freedom: Array | float = 1.
 def anchored(new: CellModel, health: Health, error_s: Callable[[CellModel], float]) -> Health:
     """With the capacity at which a test to the limit comes out as it did."""
     for _ in range(4):
-        now_s, rate_s, _ = _linearised(health.trend, (new, LimitTest(health, error_s)))
+        now_s, rate_s, *_ = _linearised(health.trend, (new, LimitTest(health, error_s)))
         move = np.clip(now_s / max(-rate_s, 1.0), -_HIDDEN_SIZES[0], _HIDDEN_SIZES[0])
         visible = health.visible.copy()
         visible[0] += move / max(1.0 + health.trend.slopes[0, 0], 0.5)
