@@ -16,7 +16,7 @@ from ldecm.reference.lab.life import cycle_life
 
 FLIGHTS = 28
 # For each cell of a half. The first is a power cell of the kind that flies.
-LIVES = (16, 4, 2, 0, 0, 0)
+LIVES = (11, 4, 2, 0, 0, 0)
 # Each cell's lives after these also slow the diffusion within its particles.
 _LIVES_WITHOUT_DIFFUSION = 10
 

@@ -46,3 +46,8 @@ def replay_life(monitor: CompiledMonitor, flights: Sequence[Flight]) -> Life:
         rows.append((flight.reserve_s, *forecast, monitor.capacity_ah))
         monitor.restore(monitor.save(), _ASLEEP_S)
     return Life(*np.array(rows).T)
+
+
+def unaged_reserves_s(monitor: CompiledMonitor, flights: Sequence[Flight]) -> Array:
+    """What a monitor would forecast that took the cell for new before each flight."""
+    return np.array([replay_life(monitor, [flight]).reserve_s[0] for flight in flights])

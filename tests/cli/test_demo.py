@@ -11,7 +11,9 @@ def test_the_demo_overwrites_nothing_of_the_users(ldecm, tmp_path):
 
 
 def test_the_demos_logs_are_a_small_unchanged_part_of_pouch38(shared_data):
-    assert ARCHIVE.stat().st_size < 1_000_000
+    assert ARCHIVE.stat().st_size < 1_250_000
     with zipfile.ZipFile(ARCHIVE) as archive:
-        for name in set(archive.namelist()) - {"README.md", "flights/flights.csv"}:
-            assert archive.read(name) == (shared_data / "pouch38" / name).read_bytes()
+        lists = {"README.md", "flights/flights.csv", "life-film/flights.csv"}
+        for name in set(archive.namelist()) - lists:
+            whole, part = (shared_data / "pouch38" / name).read_bytes(), archive.read(name)
+            assert whole.startswith(part) if name.startswith("life-film/logs") else whole == part

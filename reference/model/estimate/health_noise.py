@@ -7,13 +7,12 @@ import numpy as np
 
 from ldecm.reference.model.cell import CellModel
 
-# The sd that each visible part gains in a cycle, the discharge of one capacity. Lost capacity
-# takes some of the positive electrode with it.
-_CHANGE_SDS = np.array([0.012, 0.012, 0.07, 0.05, 0.12])
-_POSITIVE_SHARE = 0.3
-_MIXING = np.eye(len(_CHANGE_SDS))
-_MIXING[1, 0] = _POSITIVE_SHARE
-CHANGE_COVARIANCE = (_MIXING * _CHANGE_SDS**2) @ _MIXING.T
+# The ways in which a cell changes: a column has the sd that one adds to each visible part in a
+# cycle, the discharge of one capacity. They are lost lithium, a loss of everything alike, a loss
+# of the positive electrode alone, and the growth of each resistance.
+_CHANGES = np.diag([0.0, 0.0, 0.0, 0.07, 0.05, 0.12])[1:]
+_CHANGES[:2, :3] = [[0.009, 0.008, 0.0], [0.003, 0.008, 0.003]]
+CHANGE_COVARIANCE = _CHANGES @ _CHANGES.T
 # What a BMS, and the shape of an aged cell's curve, add to the error that the fit saw.
 _SERVICE_V = 0.005
 # Of the spread of capacities, what one flight may claim: a voltage that reads high feigns more.
