@@ -29,7 +29,7 @@ _FIELDS = (
     (("eta_th_v",), 0.25),
 )
 # Correlation lengths: of SOC, of temperature, and of current as a share of the logs' greatest.
-_LENGTHS = (0.5, 20.0, 1.0)
+_LENGTHS = (0.5, 40.0, 1.0)
 OCV_KNOTS = np.linspace(0.0, 1.0, 21)
 _OCV_SD_V = 0.05 * (1.0 + 4.0 * np.exp(-OCV_KNOTS / 0.12))
 _OCV_LENGTH = 0.25

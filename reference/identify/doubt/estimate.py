@@ -40,16 +40,16 @@ _NUDGE = 0.01
 _LARGEST_SD, _DECIMALS = 2.0, 4
 
 # These were set on the development half of `benchmarks.family`.
-_DATA_SCALE = 0.83
+_DATA_SCALE = 0.7
 _LEAST_FORM_SD, _FORM_CAPACITY_SD = 0.005, 0.002
 # Flights differ in their history by this share of what rested pulses and discharges do. A method
 # that does not allow for that difference is taken to face a large one.
-_HISTORY_SHARE, _UNFITTED_HISTORY = 0.07, 0.35
+_HISTORY_SHARE, _UNFITTED_HISTORY = 0.08, 0.35
 # No linear analysis sees a collapse that the logs never came near. This much is added for each
 # factor of e by which the current or the overpotential passes the logs' greatest.
 _BEYOND_SD = 0.4
-# Cells differ in how much the cold hurts them. This counts from the first knot below the logs.
-_COLDER_SD_PER_K = 0.02
+# Cells differ in how much the cold hurts and warmth helps. One for each knot of temperature.
+_UNTESTED_SD = (0.75, 0.28, 0.03, 0.0, 0.0, 0.0, 0.0, 0.22)
 # For each unit of SOC that no log visits.
 _UNSEEN_CAPACITY_SD = 0.1
 # Logs with no temperature may have been some 5 K from the one that is assumed.
@@ -101,8 +101,7 @@ def estimate_bound(
         _DATA_SCALE * open_v / np.maximum(hover_fall_v, FLOOR_V),
         _BEYOND_SD * np.log(np.maximum(beyond, 1.0)),
     )
-    colder_k = np.maximum(axes[1][2] - nodes[1], 0.0)
-    data_sd = np.hypot(data_sd, _COLDER_SD_PER_K * colder_k)
+    data_sd = np.hypot(data_sd, np.interp(nodes[1], axes[1], _UNTESTED_SD))
     form_sd = np.hypot(errors_near(nodes, errors, greatest_a), _LEAST_FORM_SD)
     form_sd = np.hypot(form_sd, _HISTORY_SHARE * _history_effect(campaign, fitted))
     if all(p.log.temperature_c is None and p.log.ambient_c is None for p in campaign.pieces):
