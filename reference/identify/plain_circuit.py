@@ -15,7 +15,7 @@ from ldecm.reference.model.grid import interpolate
 from ldecm.reference.model.maps import Axes, OpenCircuit, Tables
 
 _FLEET_SPAN_K = np.array([-15.0, 0.0, 15.0])
-_SOC = np.r_[np.linspace(0.0, 0.16, 9), np.linspace(0.2, 0.9, 8), 0.95, 1.0]
+_SOC: Array = np.r_[np.linspace(0.0, 0.16, 9), np.linspace(0.2, 0.9, 8), 0.95, 1.0]
 _KNEE_SOC = 0.1
 # For how long a load draws on the particles' surface alone, in a typical power cell.
 _DIFFUSION_S = 30.0
@@ -96,7 +96,8 @@ def _curve_v(campaign: Campaign) -> Array:
 def _electrical(campaign: Campaign, axes: Axes, ohms: list[Array]) -> Electrical:
     """Such logs cannot tell a collapse from an empty cell, so there is no depletion."""
     shape = tuple(map(len, axes))
-    values = np.stack([np.broadcast_to(x, shape) for x in (*ohms, *TAUS_S, 0.0, 0.0, 1.0)], axis=-1)
+    constants = np.broadcast_to([*TAUS_S, 0.0, 0.0, 1.0], (*shape, 5))
+    values = np.concatenate([*(np.broadcast_to(x, shape)[..., None] for x in ohms), constants], -1)
     return Electrical(
         ocv=OpenCircuit(OCV_SOC, axes[1][:1], _curve_v(campaign)[:, None]),
         maps=Tables(*axes, values),

@@ -71,4 +71,4 @@ def _temperature_c(records: Records) -> Series:
         unit = records.stated_unit(column) or ("K" if values.min() > 200 else "degC")
         return units.to_base(values, "temperature", unit)
     stated = records.options.missing_temperature_c
-    return np.full(len(records), np.inf if stated is None else stated)
+    return np.full(len(records.time), np.inf if stated is None else stated)

@@ -9,7 +9,7 @@ from ldecm.reference.logs.clock.time_scale import time_in_seconds
 from ldecm.reference.logs.columns.records import Records
 from ldecm.reference.logs.curves import read_curves
 from ldecm.reference.logs.formats.detect import open_table
-from ldecm.reference.logs.log import Log, Profile, Series, Source
+from ldecm.reference.logs.log import Log, Profile, Source
 from ldecm.reference.logs.options import ReadOptions, options_for
 from ldecm.reference.logs.signals import counter, damage, pack, scales, sign
 from ldecm.reference.logs.signals.temperature import temperatures_c
@@ -69,9 +69,9 @@ def read_profile(
         records.notes.append(
             f"{column.label!r} is played; to play the power, name it with --column power=NAME"
         )
-    loads: tuple[Series | None, Series | None]
-    loads = (records.load, None) if column.role == "current" else (None, records.load)
-    series = (records.time, *loads, *temperatures_c(records), records.voltage)
+    cell_c, air_c = temperatures_c(records)
+    amps, watts = (records.load, None) if column.role == "current" else (None, records.load)
+    series = (records.time, amps, watts, cell_c, air_c, records.voltage)
     return Profile(records.table.source, *series, tuple(records.notes))
 
 

@@ -17,7 +17,9 @@ from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.scan import scan
 
 # A typical cell's open-circuit voltage by SOC, as a share of the full one.
-CURVE_SOC = np.r_[0.0, 0.01, 0.02, 0.035, 0.05, 0.075, np.linspace(0.1, 0.95, 18), 0.975, 0.99, 1.0]
+CURVE_SOC: Array = np.r_[
+    0.0, 0.01, 0.02, 0.035, 0.05, 0.075, np.linspace(0.1, 0.95, 18), 0.975, 0.99, 1.0
+]
 _TYPICAL = np.interp(
     CURVE_SOC,
     [0.0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0],
@@ -112,11 +114,11 @@ class Circuit:
         return np.asarray(block_diag(*map(np.linalg.inv, (curve, ohm)), np.diag(np.power(sds, -2))))
 
     def fleet(self, z: Array) -> Fleet:
-        steps, ohm, capacity, energy, start, *factors = np.split(z, self.splits)
+        steps, ohm, capacity, energy, start, by_capacity, by_ohm = np.split(z, self.splits)
         ocv_v = self.guess.full_v - np.append(np.cumsum(np.exp(steps)[::-1])[::-1], 0.0)
         shared = (float(np.exp(capacity[0])), ocv_v, np.exp(ohm).reshape(3, -1), self.usual_c)
         spread = (float(self.spread[0]), float(self.spread[1]))
-        return Fleet(*shared, float(energy[0]), start, *np.exp(factors), spread)
+        return Fleet(*shared, float(energy[0]), start, np.exp(by_capacity), np.exp(by_ohm), spread)
 
     def linearised(self, z: Array) -> tuple[Array, Array, csr_array]:
         """The errors of the rows and then of the rest voltages, their sds, and their slopes."""

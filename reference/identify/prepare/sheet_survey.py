@@ -29,7 +29,7 @@ def sheet_survey(pieces: Sequence[Piece]) -> Survey:
             "and one temperature, to tell resistance from open-circuit voltage"
         )
     usual_c = min(varied, key=lambda c: abs(c - deepest.temperature_c[0]))
-    alike = np.flatnonzero(np.abs(cell_c - usual_c) < _ALIKE_K)
+    alike = np.flatnonzero(np.abs(cell_c - usual_c) < _ALIKE_K).tolist()
     curves_v = [sheet_voltage_v(pieces[n], (1.0 - OCV_SOC) * pieces[n].fall_ah) for n in alike]
     slopes, _ = np.polyfit(amps[alike], curves_v, 1)
     ohm = float(np.median(-slopes))

@@ -109,7 +109,7 @@ class Sorter:
         cell = block.cells[column.position][index]
         if cell is None or not str(cell).strip():
             return f"{column.label!r} is empty"
-        expected = "time" if column is self._needed[0] else "number"
+        expected = "time" if column.quantity == "time" else "number"
         shown = "NaN" if cell != cell else str(cell).strip()[:40]
         return f"{column.label!r} is {shown!r}, not a {expected}"
 

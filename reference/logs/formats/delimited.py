@@ -29,7 +29,7 @@ _PIECES_AHEAD = 2
 # Text that is a stream of messages, and no table.
 _OWN_READERS = (
     (re.compile(r"(?m)^FMT, ?128, ?89, ?FMT"), ardupilot.open_text_log),
-    (re.compile(r"(?m)^\$\d;\d+;\d*;-?\d+;"), icharger.open_icharger),
+    (re.compile(r"(?:^|[\r\n])\$\d;\d+;\d*;-?\d+;"), icharger.open_icharger),
 )
 _QUOTED_LINE = re.compile(rb'(?m)^"((?:[^"\r\n]|"")*+)"[,;\t]*(?=\r?$)')
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d.,]*(?:[eE][-+]?\d+)?")

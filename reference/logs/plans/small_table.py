@@ -65,6 +65,8 @@ class Entry:
         if value is None or not math.isfinite(value) or abs(value) > 1e15:
             raise self.error(f"{column.label!r} is {text[:40]!r}, not a usable number")
         unit = units.by_size(unit, value)
+        if unit == units.MILLI_OR_MEGA:
+            raise self.error(f"{column.label!r} is in 'mW' or 'MW'; write the one that is meant")
         if dimension and unit and not units.is_known(dimension, unit):
             choices = ", ".join(units.names(dimension))
             raise self.error(f"{column.label!r} is in {unit!r}, which is none of {choices}")
@@ -112,7 +114,8 @@ class SmallTable:
         entry = next(self.entries(), None)
         if entry is None or re.search(r"\d", "".join(entry.cells)):
             return
-        stated = {role: entry.text(role) for role in vocabulary.dimensions if entry.text(role)}
+        stated = {role: entry.text(role) for role in vocabulary.dimensions}
+        stated = {role: text for role, text in stated.items() if text.strip("-")}
         known = {role: units.parse(vocabulary.dimensions[role], stated[role]) for role in stated}
         if any(known.values()):
             self._first = entry.line

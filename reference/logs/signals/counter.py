@@ -29,7 +29,7 @@ def charge_ratio(records: Records) -> float | None:
     rows = slice(0, 2**18)
     time, current = records.time[rows], np.abs(records.load[rows])
     for column in records.layout.having(*COUNTER_ROLES):
-        if not units.is_known("charge", column.unit):
+        if not (column.unit and units.is_known("charge", column.unit)):
             continue
         count = np.abs(records.values[column][rows]) * units.size("charge", column.unit) * 3600
         flowed, counted = current[1:] * np.diff(time), np.abs(np.diff(count))

@@ -102,7 +102,7 @@ def _current_spikes(records: Records, voltage_v: Series) -> Mask:
     usual = np.quantile(np.abs(sampling.sample(records.load)), 0.95)
     if records.family.is_cycler or not 0 < usual * _SPIKE_RATIO < peak:
         return np.zeros(1, bool)
-    is_spike = np.abs(records.load) > _SPIKE_RATIO * usual
+    is_spike: Mask = np.abs(records.load) > _SPIKE_RATIO * usual
     is_near, step_v = np.convolve(is_spike, np.ones(4))[2:-2] > 0, np.abs(np.diff(voltage_v))
     stands_alone = np.abs(records.load[is_spike]).min() > 10 * np.abs(records.load[~is_spike]).max()
     is_unanswered = step_v[is_near].max() < step_v[~is_near].max(initial=0)

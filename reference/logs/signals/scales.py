@@ -60,7 +60,9 @@ def load_in_base_unit(records: Records, capacity_ah: float | None) -> Series:
         # A row after no time has the current of the next one.
         timed = np.append(np.flatnonzero(interval_s), len(interval_s) - 1)
         rows = timed[np.searchsorted(timed, np.arange(len(interval_s)))]
-        return np.nan_to_num(3.6 * records.load / interval_s, posinf=0.0, neginf=0.0)[rows]
+        return np.asarray(
+            np.nan_to_num(3.6 * records.load / interval_s, posinf=0.0, neginf=0.0)[rows]
+        )
     unit = (_current_unit if column.role == "current" else _power_unit)(records, column)
     return units.to_base(records.load, column.role, unit)
 

@@ -92,12 +92,12 @@ def test_one_flight_of_a_cell_needs_its_capacity(shared_data):
 
 def test_a_cold_slow_charge_is_not_taken_for_a_full_one(shared_data):
     """It once made these logs look like those of two cells."""
-    campaign = prepare(read_logs(shared_data / "a123-plett/ocv").logs, FitOptions())
+    campaign = prepare(read_logs(shared_data / "a123-plett").logs, FitOptions())
     assert (
         max(
             s.soc
             for p, s in zip(campaign.pieces, campaign.starts, strict=True)
-            if p.current_a.max() > 0
+            if p.current_a.min() >= 0
         )
         < 0.05
     )

@@ -179,6 +179,8 @@ def test_a_data_sheet_gives_a_log_for_each_curve(tmp_path):
     assert found == [(-1, 0, 10800), (-1, 25, 10800), (-3, 0, 3600), (-3, 25, 3600)]
     assert "one of 4 curves" in refusal(tmp_path, lines)
     assert read(tmp_path, lines, sheet="3").current_a[0] == -3
+    by_rate = ["C-rate,Capacity / Ah,Voltage / V", *(f"2,{n / 2},{4 - n / 5}" for n in range(7))]
+    assert read(tmp_path, by_rate).time_s[-1] == 1800
 
 
 @pytest.mark.parametrize("kind", [pd.DataFrame, pl.DataFrame])
