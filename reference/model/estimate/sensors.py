@@ -85,6 +85,12 @@ class Temperatures:
         self.unseen_k = 0.0
 
     @property
+    def sure_c(self) -> float:
+        """The model bridges a short gap in the readings."""
+        is_sure = self.sd_k < self.limits.least_doubt_k
+        return self.cell_c + self.unseen_k * self.is_modelled if is_sure else math.nan
+
+    @property
     def doubt_k(self) -> float:
         return min(self.sd_k + abs(self.unseen_k), self.limits.most_sd_k)
 

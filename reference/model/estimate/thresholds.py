@@ -23,9 +23,9 @@ class Thresholds(NamedTuple):
     agreement_share: Annotated[float, "of the drop: within it a current is believed again"] = 0.4
     least_c: Annotated[float, "degC: no lower reading is a temperature"] = -70.0
     most_c: Annotated[float, "degC: nor a higher one"] = 150.0
-    jump_k: Annotated[float, "K: the most that a reading differs from the model's"] = 5.0
+    jump_k: Annotated[float, "K: the most that a reading differs from the model's"] = 3.0
     most_chill_k: Annotated[float, "K: and that a first one lies under the ambient"] = 40.0
-    fastest_k_per_s: Annotated[float, "K/s: what the time between readings adds to that"] = 1.0
+    fastest_k_per_s: Annotated[float, "K/s: what the time between readings adds to that"] = 0.5
     stuck_k: Annotated[float, "K: a modelled change that a reading must show"] = 3.0
     heat_error: Annotated[float, "share: the sd of modelled heating and cooling"] = 0.3
     drift_k_per_s: Annotated[float, "K/s: of the sd, while no temperature is read"] = 0.002

@@ -242,7 +242,7 @@ class Tracker:
             dt_s,
             mean_a + self.health.offset_a if has_current else math.nan,
             load.reading_v if has_voltage else math.nan,
-            math.nan if known.is_modelled else known.reading_c,
+            known.sure_c,
             math.nan if known.lacks_ambient or known.has_failed else known.ambient_c,
         ):
             self.aged = self.kalman.model = self.health.model()
