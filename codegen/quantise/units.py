@@ -19,7 +19,7 @@ MARGIN = 1.01
 
 _ENTRY_BYTES = {"int16_t": 2, "ldecm_segment_t": 12}
 _LEAST_RANGE_C_RATE = 50.0
-_COARSEST_VOLTAGE_BITS = 14
+_COARSEST_VOLTAGE_BITS, _FINE_VOLTAGE_BITS = 14, 16
 _MOST_RESISTANCE_FACTOR = 4.0
 # Of theta_R dt and of dt / tau: what the series in ldecm_curves.h are good for.
 MOST_GROWTH = 1.5
@@ -136,7 +136,6 @@ def forcing_reach_v(model: CellModel) -> float:
 
 def choose_units(model: CellModel, least: Parameters, most: Parameters, part_s: float) -> Units:
     """`least` and `most` bound the parameters; `part_s` is the time that one lookup serves."""
-    factor = _most_resistance_factor(model, least, most, part_s)
     reach_a = max(
         _LEAST_RANGE_C_RATE * model.capacity_ah,
         2.0 * float(np.abs(model.coverage.ranges[2]).max()),
@@ -144,13 +143,18 @@ def choose_units(model: CellModel, least: Parameters, most: Parameters, part_s: 
         MARGIN * float(np.abs(getattr(model.maps, "current_a", 0.0)).max()),
     )
     current_bits = 30 - math.ceil(math.log2(reach_a))
-    # R_LD is multiplied by 8 on its way into a product, and what one step adds to it by more.
-    seeded_ohm = factor * most.theta_eta_ohm_per_v_s * part_s * forcing_reach_v(model)
-    reach_ohm = MARGIN * max(
-        factor * max(most.r0_ohm, most.r1_ohm, most.r2_ohm),
-        max(4.0 * model.depletion.max_ohm, 16.0 * seeded_ohm) * depletes(model),
-    )
-    voltage_bits = min(current_bits - 2 - math.ceil(math.log2(reach_ohm)), Units.ocv_bits)
+    # The range of ageing gives way first, down to 2, if it would leave the voltage coarse.
+    widest = _most_resistance_factor(model, least, most, part_s)
+    for factor in (widest, min(widest, max(2.0, model.ageing.resistance_factor))):
+        # R_LD is multiplied by 8 on its way into a product, and what one step adds to it by more.
+        seeded_ohm = factor * most.theta_eta_ohm_per_v_s * part_s * forcing_reach_v(model)
+        reach_ohm = MARGIN * max(
+            factor * max(most.r0_ohm, most.r1_ohm, most.r2_ohm),
+            max(4.0 * model.depletion.max_ohm, 16.0 * seeded_ohm) * depletes(model),
+        )
+        voltage_bits = min(current_bits - 2 - math.ceil(math.log2(reach_ohm)), Units.ocv_bits)
+        if voltage_bits >= _FINE_VOLTAGE_BITS:
+            break
     if current_bits < 0 or voltage_bits < _COARSEST_VOLTAGE_BITS:
         refuse(
             f"a resistance of {reach_ohm / 4.0:.3g} ohm is out of all proportion "

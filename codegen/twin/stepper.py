@@ -11,6 +11,8 @@ from ldecm.codegen.twin.lookup import Fractions, Place, locate, open_circuit
 from ldecm.codegen.twin.runtime import ZERO, F, clamp, scaled, to_fixed, to_float, truncated
 from ldecm.reference.model.coverage import PAIRS
 
+_ETA_ROUNDING = 2
+
 
 class Status(IntEnum):
     OK = 0
@@ -115,7 +117,9 @@ def flags(b: Blueprint, state: State) -> int:
     raised = {
         Flag.OUTSIDE_TABLES: not (
             k.TABLES_LEAST_SOC <= soc <= k.TABLES_MOST_SOC
-            and k.TABLES_LEAST_TEMPERATURE <= temperature <= k.TABLES_MOST_TEMPERATURE
+            and k.TABLES_LEAST_TEMPERATURE
+            <= _core_temperature(b, state)
+            <= k.TABLES_MOST_TEMPERATURE
             and k.TABLES_LEAST_CURRENT <= current <= k.TABLES_MOST_CURRENT
         ),
         Flag.OUTSIDE_DATA: is_outside_data(b, soc, temperature, current, eta),
@@ -167,9 +171,7 @@ def step(
     )
     for _ in range(b.step_parts):
         soc, current_a = state.whole("soc"), load
-        place = locate(
-            b, soc, state.temperature + (state.whole("core_rise") << getattr(k, "CORE_LIFT", 0))
-        )
+        place = locate(b, soc, _core_temperature(b, state))
         ocv = open_circuit(b, soc, state.temperature)
         if b.gap_axis:
             branch = scaled(state.whole("hysteresis") * k.HYSTERESIS_LIFT, k.HYSTERESIS_GAIN)
@@ -185,6 +187,10 @@ def step(
         currents_a.append(current_a)
     state.voltage = min(voltages)
     return state, to_float(voltages[0], k.VOLTAGE_BITS), currents_a[0]
+
+
+def _core_temperature(b: Blueprint, state: State) -> int:
+    return state.temperature + (state.whole("core_rise") << getattr(b.k, "CORE_LIFT", 0))
 
 
 def gap(b: Blueprint, soc: int) -> int:
@@ -220,7 +226,9 @@ def _advance(b: Blueprint, state: State, p: Fractions, source: int) -> None:
     if b.depletes:
         eta, start = -(twice_mean >> 1), state.whole("r_ld")
         threshold = truncated(shift_v, k.VOLTAGE_BITS) + scaled(p["eta_th"], k.ETA_TH_SCALE)
-        sigma = runtime.gate(k.gate_parabolas, k.GATE_BITS, eta - threshold + k.GATE_REACH)
+        sigma = runtime.gate(
+            k.gate_parabolas, k.GATE_BITS, eta - _ETA_ROUNDING - threshold + k.GATE_REACH
+        )
         z = 2 * scaled(sigma, k.RELAXATION + aged("theta_r")) - k.RELAXATION
         z = 4 * min(z, k.MOST_GROWTH) if hasattr(k, "MOST_GROWTH") else z
         forcing = clamp(eta, 0, k.FORCING_MAX) * k.FORCING_LIFT
