@@ -23,6 +23,7 @@ def test_prints_flash_ram_and_loops(ldecm, model_path, tmp_path):
     assert "#define NMC_DT_S 0.25f" in (tmp_path / "out/nmc.h").read_text()
 
 
+@pytest.mark.slow
 def test_json_reports_the_loss_of_a_budget(ldecm, model_path, tmp_path):
     result = ldecm("generate", model_path, "-o", tmp_path / "out", "--table-budget", 4000, "--json")
     report = json.loads(result.stdout)
@@ -53,3 +54,9 @@ def test_a_damaged_model_and_a_file_for_a_folder_are_refused(ldecm, model_path, 
     result = ldecm("generate", model_path, "-o", tmp_path / "out")
     assert result.exit_code == 2
     assert "cell.json" in result.stderr
+
+
+def test_tables_as_data_gives_a_block_and_names_its_layout(ldecm, model_path, tmp_path):
+    result = ldecm("generate", model_path, "-o", tmp_path / "out", "--tables-as-data")
+    layout = int.from_bytes((tmp_path / "out/cell_tables.bin").read_bytes()[16:20], "little")
+    assert f"layout 0x{layout:08X}" in result.stdout

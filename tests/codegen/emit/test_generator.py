@@ -63,7 +63,10 @@ def test_example_runs_and_sizes_are_true(tmp_path):
     assert sum(int(size, 16) for size in sizes) == made.table_bytes
 
 
-@pytest.mark.parametrize("units", [["main.c", "a/nmc.c", "a/nmc_tables.c"], ["all.c"]])
+@pytest.mark.parametrize(
+    "units",
+    [pytest.param(["main.c", "a/nmc.c", "a/nmc_tables.c"], marks=pytest.mark.slow), ["all.c"]],
+)
 def test_two_modules_share_a_program(tmp_path, units):
     generate(small_model(), tmp_path / "a", name="nmc")
     generate(small_model(capacity_ah=3.0), tmp_path / "b", name="Lfp2", dt_s=2.0)

@@ -10,12 +10,9 @@ from tests.codegen.modules import STRICT, run
 from tests.reference.model.drawn_forms import form_model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "model",
-    [
-        pytest.param(form_model(), marks=pytest.mark.slow),
-        form_model(2, 0, degree=2, temperatures_c=(25,), depletes=False),
-    ],
+    "model", [form_model(), form_model(2, 0, degree=2, temperatures_c=(25,), depletes=False)]
 )
 def test_a_form_builds_strictly_and_matches_twin_and_model(model, tmp_path):
     made = generate(model, tmp_path, dt_s=1.0, without=OPTIONAL_PARTS)
