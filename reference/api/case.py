@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldecm.reference.api.packs import Pack, Phases, assemble, with_fault
+from ldecm.reference.api.packs import Pack, Phases, assemble, wiring_notes, with_fault
 from ldecm.reference.api.start import check_conditions
 from ldecm.reference.logs import Plan
 from ldecm.reference.model.cell import CellModel
@@ -39,19 +39,21 @@ class Case:
     ambient_c: float | None
     pack: Pack | None
 
-    def launch(self) -> Launch:
+    def launch(self, power_w: float = 0.0) -> Launch:
+        """`power_w` is any that follows the plan."""
         start = self.soc, self.rest_voltage_v, self.temperature_c
         check_conditions(*start, self.ambient_c)
         air_c = self.temperature_c if self.ambient_c is None else self.ambient_c
         pack = self.pack or Pack()
-        notes: list[str] = []
+        peak_w = max(abs(watts) for _, watts in (*self.plan.phases, (0.0, power_w)))
+        notes = wiring_notes(self.model, self.pack, peak_w, self.plan.logged_v)
         battery, start_soc = assemble(self.model, pack, *start, air_c, notes)
         phases, overload = with_fault(pack, list(self.plan.phases), self.plan.names, notes)
         for index, soc in sorted(self.plan.until_soc.items()):
-            power_w = phases[index][1]
+            phase_w = phases[index][1]
             flown = fly_plan(battery, battery.start, phases[:index], battery.step_s)
-            duration_s, reached = _time_to_soc(battery, flown.path[-1][1], power_w, soc)
-            phases[index] = duration_s, power_w
+            duration_s, reached = _time_to_soc(battery, flown.path[-1][1], phase_w, soc)
+            phases[index] = duration_s, phase_w
             if flown.plan_completed:
                 notes.append(f"phase {index + 1} takes {duration_s:.0f} s, to SOC {reached:.3f}")
         return Launch(battery, phases, overload, start_soc, notes)

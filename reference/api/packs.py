@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 
@@ -16,6 +16,8 @@ from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath
 
 MOST_COUNT = 4096
+# This many times the greatest power of the data is no longer one cell's.
+_PACK_LIKE = 2.0
 
 Phases = list[tuple[float, float]]
 
@@ -82,6 +84,31 @@ def assemble(
     cells = [starts[group] for group in groups]
     battery = PackBattery(model, cells, pack.parallel, pack.busbar_ohm, ambient_c)
     return battery, min(cell.state.soc for cell in cells)
+
+
+def wiring_notes(
+    model: CellModel, pack: Pack | None, peak_w: float, logged_v: float | None = None
+) -> list[str]:
+    """Where a load looks like that of another number of cells. `logged_v` is its log's voltage."""
+    series, parallel = (pack.series, pack.parallel) if pack else (1, 1)
+    if logged_v and not 0.8 * model.limits.v_min_v < logged_v / series < model.v_max_v:
+        count = max(round(logged_v / float(model.ocv.voltage_v.mean())), 1)
+        return [
+            f"the log was flown at {logged_v:.3g} V, as if by {count} in series, but its watts are "
+            f"drawn from {series}; give --series"
+        ]
+    tested_w = -float(model.coverage.ranges[2][0]) * model.v_max_v
+    if abs(peak_w) / (series * parallel) > _PACK_LIKE * max(tested_w, model.capacity_ah):
+        return [
+            f"{abs(peak_w):.10g} W looks like the power of a larger pack: one cell was tested to "
+            f"about {tested_w:.3g} W; give --series and --parallel"
+        ]
+    return []
+
+
+def without_pack_hint(notes: Iterable[str]) -> list[str]:
+    """A reader says when it leaves a pack's log unscaled. A load is meant to stay the pack's."""
+    return [note for note in notes if "is a pack's and not one cell's" not in note]
 
 
 def with_fault(

@@ -3,9 +3,11 @@
 import math
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ldecm.reference import logs
+from ldecm.reference.api.packs import without_pack_hint
 from ldecm.reference.assess import conditions
 from ldecm.reference.logs import Log, Phase, Plan, Profile, ReadOptions
 from ldecm.reference.logs.log import Source, is_frame, source_name
@@ -21,7 +23,7 @@ def as_plan(given: PlanSource, options: ReadOptions | None = None) -> Plan:
         return given
     if isinstance(given, Log):
         conditions.check_series(given.source, given.time_s, given.current_a, given.voltage_v)
-        return flown_plan(given)
+        return flown_plan(replace(given, notes=tuple(without_pack_hint(given.notes))))
     if isinstance(given, str | os.PathLike) or is_frame(given):
         return _read(given, options)
     return _typed(given)  # type: ignore[arg-type]
@@ -51,7 +53,7 @@ def _read(given: Source, options: ReadOptions | None) -> Plan:
             cause = str(as_log).removeprefix(f"{source_name(given)}: ")
             also = f". Nor is it a flown log: {cause}" * (str(error) != str(as_log))
             raise InputError(f"{error}{also}") from None
-    return flown_plan(log)
+    return as_plan(log)
 
 
 def _typed(rows: Iterable[Any]) -> Plan:

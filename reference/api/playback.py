@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ldecm.reference.api.case import Case
-from ldecm.reference.api.packs import Pack
+from ldecm.reference.api.packs import Pack, wiring_notes, without_pack_hint
 from ldecm.reference.api.plans import PlanSource, as_load
 from ldecm.reference.api.start import check_conditions, soc_at_start
 from ldecm.reference.assess import conditions
@@ -65,7 +65,7 @@ def simulate(
     model, notes = conditions.adjusted(as_model(model), ageing, v_min_v, t_max_c, cooling)
     wiring = pack or Pack()
     given = as_load(profile, None, model.capacity_ah * wiring.parallel)
-    notes = [*given.notes, *notes]
+    notes = [*(without_pack_hint(given.notes) if pack else given.notes), *notes]
     if isinstance(given, Plan):
         start_c = _start_temperature_c(model, temperature_c, ambient_c, notes)
         if soc is None and rest_voltage_v is None:
@@ -79,6 +79,8 @@ def simulate(
     temperatures_c = (profile.temperature_c, profile.ambient_c)
     conditions.check_series(profile.source, profile.time_s, load, *temperatures_c)
     notes += conditions.charging_notes("the profile", np.diff(profile.time_s), load[:-1])
+    if isinstance(given.power_w, np.ndarray):
+        notes += wiring_notes(model, pack, np.abs(given.power_w).max())
     air_c = profile.ambient_c if ambient_c is None else ambient_c
     cell_c: Array | float | None = profile.temperature_c
     if cell_c is None:

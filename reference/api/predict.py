@@ -115,7 +115,7 @@ def reserve(
 
 
 def reserve_of_case(case: Case, power_w: float, notes: Iterable[str]) -> ReservePrediction:
-    launch = case.launch()
+    launch = case.launch(power_w)
     found, group, flown = pack_reserve(launch.battery, launch.phases, launch.overload * power_w)
     if power_w > 0.0:
         notes = *notes, f"a reserve is a discharge, so {power_w:g} W is read as {-power_w:g} W"

@@ -32,5 +32,10 @@ def soc_at_start(
         return float(soc)
     if rest_voltage_v is None:
         raise InputError("the start is not known: give the SOC or the rest voltage")
+    if rest_voltage_v > 1.5 * model.v_max_v:
+        raise InputError(
+            f"a rest voltage of {rest_voltage_v:g} V looks like a pack's: give one cell's, "
+            "and the pack with --series"
+        )
     notes += conditions.vague_rest_notes(model, rest_voltage_v, temperature_c)
     return model.soc_at_rest(rest_voltage_v, temperature_c)

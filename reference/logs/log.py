@@ -105,6 +105,8 @@ class Plan:
     notes: tuple[str, ...] = ()
     # By the index of a phase that ends at a SOC. Its duration is infinite until it is flown.
     until_soc: Mapping[int, float] = field(default_factory=dict)
+    # The mean voltage of the log that it was taken from.
+    logged_v: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

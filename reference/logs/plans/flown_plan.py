@@ -36,7 +36,9 @@ def flown_plan(log: Log) -> Plan:
         f"{phases[longest].power_w:.4g} W"
     )
     names = tuple(f"phase {number}" for number in range(1, len(phases) + 1))
-    return Plan(log.source, phases, names, (*log.notes, note))
+    return Plan(
+        log.source, phases, names, (*log.notes, note), logged_v=float(log.voltage_v[flying].mean())
+    )
 
 
 def _change_points(time_s: Series, energy_j: Series, least_gain: float) -> list[int]:

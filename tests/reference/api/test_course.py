@@ -143,3 +143,13 @@ def test_the_commands_take_a_plan_a_pack_and_a_plot(ldecm, tmp_path):
     assert played["voltage_min_v"] == pytest.approx(
         4 * simulate(MODEL, PLAN, **START).voltage_v.min()
     )
+
+
+def test_a_packs_watts_and_volts_suggest_its_wiring():
+    assert said(reserve(MODEL, [], -60000, **START), "give --series and --parallel")
+    assert not said(reserve(MODEL, [], -60000, pack=Pack(100), **START), "--series")
+    flown = Log("log", [0, 10, 20], [-40, -40, -40], [22.4, 22.3, 22.2])
+    assert said(reserve(MODEL, flown, -700, pack=Pack(4), **START), "as if by 6 in series")
+    assert not said(reserve(MODEL, flown, -700, pack=Pack(6), **START), "--series")
+    with pytest.raises(InputError, match="looks like a pack's"):
+        reserve(MODEL, [], -700, rest_voltage_v=16.6, temperature_c=30)
