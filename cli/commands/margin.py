@@ -75,7 +75,7 @@ def command(
         if is_asked or not model.bound:
             raise
         has_margin = False
-        notes.append(f"the bounds are calibrated, but there is no new margin: {error}")
+        notes.append(f"only the bounds are calibrated, as there are {error}")
 
     predicted = _predict(model, own)
     # A bound does not widen quite in proportion to its scale, so that is found in rounds.
@@ -143,10 +143,10 @@ def _flights(
     notes += dict.fromkeys(note for f in flights for note in (*f.notes, *f.plan.notes))
     unseen = [log for log in logs if not fitted_entry(model, log)]
     if len(unseen) < len(logs):
-        notes.append(f"left out {len(logs) - len(unseen)} logs that the model was fitted on")
+        notes.append(f"logs left out as the model was fitted on them: {len(logs) - len(unseen)}")
     found = [list(flights_in(model, log)) for log in unseen]
     if short := found.count([]):
-        notes.append(f"left out {short} logs that do not reach {model.limits.v_min_v:g} V")
+        notes.append(f"logs left out as they do not reach {model.limits.v_min_v:g} V: {short}")
     flights += [flight for in_log in found for flight in in_log]
     if paths and not flights:
         raise InputError(

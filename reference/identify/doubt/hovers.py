@@ -16,7 +16,7 @@ _CRUISE_ROWS, _HOVER_ROWS = 4, 10
 _CRUISE_SHARE, _CRUISE_SOC = 0.25, 0.3
 # The charge that the hover takes, shortest first.
 _HOVER_SOCS = np.array([0.01, 0.04, 0.1, 0.25])
-_LEAST_ROOM_SOC = 0.02
+_LEAST_USED_SOC = 0.02
 _PAST_LIMIT_V = 0.15
 
 
@@ -38,7 +38,7 @@ def _play(
     points: Array, hover_soc: Array, model: CellModel, kernel: Kernel
 ) -> tuple[Linearised, Array]:
     """The runs, and the voltage and states at the end of each."""
-    end_soc = np.minimum(points[0], 1.0 - _LEAST_ROOM_SOC)
+    end_soc = np.minimum(points[0], 1.0 - _LEAST_USED_SOC)
     hover_soc = np.minimum(hover_soc, 1.0 - end_soc)
     cruise_soc = np.clip(1.0 - end_soc - hover_soc, 1e-6, _CRUISE_SOC)
     counts = _CRUISE_ROWS, _HOVER_ROWS

@@ -57,6 +57,6 @@ def test_plain_logs_that_reach_the_limit_calibrate_it(ldecm, tmp_path):
     done = ldecm("margin", tmp_path / "cell.json", tmp_path / "long.csv", tmp_path / "short.csv")
     assert "the lower held on 1 of 1 flights and the upper on 1" in done.stdout
     assert "bounds: 0.9" in done.stdout
-    assert "left out 1 logs that do not reach 2.75 V" in done.stderr
+    assert "they do not reach 2.75 V: 1" in done.stderr
     refused = ldecm("margin", tmp_path / "cell.json", tmp_path / "short.csv")
     assert (refused.exit_code, "no log that reaches 2.75 V" in refused.stderr) == (2, True)
