@@ -70,7 +70,6 @@ def prove(copy: Record, route: str = ROUTES[0], only: str = "") -> Proof:
     options += [f"-cpp-extra-args={route}", "-eva", "-eva-no-print", *_precision(copy, functions)]
     sources = [source.name for source in copy.sources]
     said = run_tool(["frama-c", *options, *sources, "any_input.c"], copy.folder)
-    (copy.folder / "eva.log").write_text(said)
     if not (reached := re.search(r"(\d+) statements reached \(out of (\d+)\)", said)):
         raise InputError(f"Frama-C gave no summary: {said.strip()[-200:]}")
     found = [" ".join(a.split()) for a in re.findall(r"(?ms)^\[eva:alarm\] (.*?)(?=^\[)", said)]

@@ -43,6 +43,7 @@ _VARIABLES = (
     _Variable("soc", "output", "State of charge"),
     _Variable("flags", "output", "The bits of cell_flags", kind="Integer"),
     _Variable("reserve_s", "output", "How long hover_power_w can be held from now", "s"),
+    _Variable("lower_s", "output", "Its 95% lower bound; 0 if the model has none", "s"),
     _Variable("conservative_s", "output", "With the model's margin taken off; else 0", "s"),
     _Variable("outside_data", "output", "The reserve left the model's data", kind="Boolean"),
 )

@@ -10,10 +10,10 @@ from ldecm.codegen.emit.parts import OPTIONAL_PARTS
 from ldecm.codegen.export import export_model
 from ldecm.codegen.targets.host import HostModule
 from ldecm.reference.model.file.model_file import save_model
-from tests.codegen.modules import STRICT, Cell, run, small_model
+from tests.codegen.modules import STRICT, Cell, run, small_model, with_bound
 
 pytestmark = pytest.mark.slow
-MODEL = small_model()
+MODEL = with_bound(small_model())
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def test_it_gives_the_bits_of_the_c(fmu, module, load, level):
         held = level if row["time"] < 20 else 30.0
         for _ in range(5):
             step(cell, held, 30.0)
-    assert rows["reserve_s"][0] > rows["reserve_s"][-1] > 0
+    assert rows["reserve_s"][0] > rows["reserve_s"][-1] > rows["lower_s"][-1] > 0
 
 
 @pytest.mark.parametrize(
