@@ -1,10 +1,11 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from ldecm.reference.model.description import State
-from ldecm.reference.model.file.model_file import model_from_text, model_to_text
+from ldecm.reference.model.file.model_file import load_model, model_from_text, model_to_text
 from ldecm.reference.model.predict.bound_sources import explain_bound
 from ldecm.reference.model.predict.reserve import predict_reserve
 from ldecm.reference.support.errors import InputError
@@ -64,3 +65,9 @@ def test_a_bound_is_stored_and_checked():
     document["bound"]["data_sd"][0][1][2] = -0.1
     with pytest.raises(InputError, match=r"bound.data_sd\[0\]\[1\]\[2\]"):
         model_from_text(json.dumps(document), "cell.json")
+
+
+def test_a_stored_bound_gives_the_answers_that_it_gave():
+    found = reserve(load_model(Path(__file__).parent / "stored" / "v2_bound.json"))
+    answers = found.lower_s, found.reserve_s, found.upper_s
+    assert answers == pytest.approx((135.47, 157.94, 186.39), abs=0.05)
