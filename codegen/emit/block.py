@@ -13,7 +13,9 @@ _DEFINE = re.compile(r"#define\0 (\w+) (\S+).*")
 # a loop's bound, stays in the code.
 _RANGES = {
     r"\w+_SEGMENTS|GATE_PIECES": (1, 4095),
-    r"\w+_STRIDE|TAU._STEP": (0, 2**32 - 2),
+    # So that a few of them, each times a count of segments, add up within a word.
+    r"\w+_STRIDE": (0, 2**18),
+    r"TAU._STEP": (1, 2**32 - 1),
     r"TAU._HALF_STEP": (1, 2**31 - 1),
     r"(CURRENT|GATE)_BITS": (1, 30),
     r"VOLTAGE_BITS": (1, 24),

@@ -129,9 +129,7 @@ class Axis:
 
 def grid_entries(axes: Sequence[Axis], strides: Sequence[str], last: str) -> str:
     """For `Table.needs`: the entries up to the last row of a grid, and then `last` more."""
-    rows = (
-        f"((uint64_t){axis.count} * {stride})" for axis, stride in zip(axes, strides, strict=True)
-    )
+    rows = (f"({axis.count} * {stride})" for axis, stride in zip(axes, strides, strict=True))
     return " + ".join([*rows, last])
 
 

@@ -106,7 +106,9 @@ def make_blueprint(model: CellModel, dt_s: float, is_general: bool = False) -> B
     ocv = fix_open_circuit(
         model.ocv, maps.axes[1] if maps.form == "table" and not model.core else None, units
     )
-    heat_axis = model.thermal and Axis.of("heat_soc", model.thermal.soc, units.soc_bits, is_general)
+    heat_axis = None
+    if model.thermal:
+        heat_axis = Axis.of("heat_soc", model.thermal.soc, units.soc_bits, is_general)
     bound_axes, bound = fix_bound(model.bound, units)
     formats: Constants = {
         f"{name.upper()}_BITS": (Unsigned(getattr(units, f"{name}_bits")), "")

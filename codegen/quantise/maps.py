@@ -74,7 +74,7 @@ class FixedTables:
             )
             lasts.append(f"CELL_{name.upper()}_LOW_WORD")
         strides = ("CELL_SOC_STRIDE", "CELL_TEMPERATURE_STRIDE")
-        ends = (f"((uint64_t){last} * CELL_COLUMN_STRIDE) + {current.count} + 1u" for last in lasts)
+        ends = (f"({last} * CELL_COLUMN_STRIDE) + {current.count} + 1u" for last in lasts)
         needs = tuple(grid_entries(self.axes[:2], strides, end) for end in ends)
         tables = [Table("parameter_table", "int16_t", meaning, in_rows(self.entries, width), needs)]
         if width > 1:

@@ -99,7 +99,7 @@ def _depletion(model: CellModel, most: Parameters, units: Units, part_s: float) 
     is_cut = units.is_general or growth * units.most_resistance_factor > MOST_GROWTH
     one = 2.0 ** (27 if is_cut else 29)
     threshold = round(most.eta_th_v * 2.0**units.voltage_bits * _PER_COUNT)
-    return {
+    constants: Constants = {
         "THETA_ETA_SCALE": (
             seeded * _PER_COUNT,
             f"{most.theta_eta_ohm_per_v_s:.6g} ohm/(V s) at full scale",
@@ -117,11 +117,10 @@ def _depletion(model: CellModel, most: Parameters, units: Units, part_s: float) 
         "FORCING_MAX": (reach - 1, units.scales["v"]),
         "FORCING_LIFT": (2**31 // reach, "takes that to Q31"),
         "R_LD_MAX": (round(model.depletion.max_ohm / units.resistance_ohm), units.scales["ohm"]),
-    } | (
-        {"MOST_GROWTH": (int(MOST_GROWTH * one) - 1, Scale(1.0 / one, "e-folds a step"))}
-        if is_cut
-        else {}
-    )
+    }
+    if is_cut:
+        constants["MOST_GROWTH"] = (int(MOST_GROWTH * one) - 1, Scale(1.0 / one, "e-folds a step"))
+    return constants
 
 
 def _gate(width_v: float, units: Units) -> Section:
