@@ -22,7 +22,8 @@ from ldecm.reference.model.scan import scan
 
 # The rise for a watt falls with a cell's size, so it is bounded for a watt per ampere-hour.
 RISE_K_AH_PER_W, _TYPICAL_RISE = Bounds(0.02, 200.0), 3.0
-_LAG_S, _TYPICAL_LAG_S = Bounds(3.0, 2000.0), 60.0
+# A slower rise cannot be told from the sensor's own, and stands in for other slow errors instead.
+_LAG_S, _TYPICAL_LAG_S = Bounds(3.0, 45.0), 25.0
 _RATE, _TYPICAL_RATE = Bounds(2.0, 500.0), 20.0
 _GAP_V, _TYPICAL_GAP_V = Bounds(2e-4, 0.45), 0.012
 _GAP_SOC_LENGTH = 0.25

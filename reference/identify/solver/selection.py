@@ -11,7 +11,9 @@ from ldecm.reference.identify.solver.stages import Solution, Stage, Stages
 
 # A state is followed up if a glance shows that it takes the first share off the cost, and kept if
 # it takes the second off that of logs which are left out. Slow charges gain from any hysteresis.
-_HYSTERESIS_GAINS, _CORE_GAINS = (0.03, 0.2), (0.012, 0.02)
+_HYSTERESIS_GAINS, _CORE_GAINS = (0.03, 0.2), (0.004, 0.005)
+# Over the number of logs: what chance alone may seem to gain.
+_CHANCE_GAIN = 0.25
 _FAINT_RISE = 0.1
 _LEAST_SPREAD = 1e-3
 _GLANCE = Stage(is_coarse=True, rounds=1, steps=15, share=0.03)
@@ -86,7 +88,7 @@ def _if_it_pays(
     before, after = (held_out(one.problem, one.minimum.unknowns) for one in (without, trial))
     # A log that nothing else is like is far off either way, and must not decide alone.
     gain = 1.0 - np.average(np.clip(after / before, 0.25, 2.0), weights=np.sqrt(before))
-    if not gain > paying:
+    if not gain > paying + _CHANCE_GAIN / len(before):
         return without
     stages.notes.append(
         f"the model has a state for {flag.replace('-', ' ')}, which lowers the cost of logs left "

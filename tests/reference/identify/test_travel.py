@@ -47,7 +47,7 @@ def test_hysteresis_is_found_unless_it_is_forced_off():
 
 @pytest.mark.slow
 def test_a_core_that_warms_ahead_of_the_sensor_is_found():
-    truth = replace(PLAIN, core=Core(0.1, 40.0))
+    truth = replace(PLAIN, core=Core(0.1, 25.0))
     logs = [slow_discharge(truth)] + [
         drawn_log([(s, -rate), (s, -0.5)] * (3 + 80 // s), 1.0, ambient_c, truth)
         for ambient_c in (10.0, 30.0)
