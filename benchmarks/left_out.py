@@ -73,7 +73,7 @@ def plett_errors_mv(left_out_c: float) -> list[float]:
     logs, errors_mv = plett_logs(), []
     kept = [log for (cell_c, _), log in logs.items() if cell_c != left_out_c]
     model = fit(kept, FitOptions(v_min_v=2.0)).model
-    for log, soc in ((logs[left_out_c, "s1"], 1.0), (logs[left_out_c, "S3"], 0.0)):
+    for log, soc in ((logs[left_out_c, "s1"], 1.0), (logs[left_out_c, "S3"], None)):
         played = simulate(model, log, soc=soc)
         is_scored = np.abs(played.charge_ah / played.charge_ah[-1] - 0.475) < 0.425
         errors_mv.append(1e3 * np.sqrt(np.mean((played.voltage_v - log.voltage_v)[is_scored] ** 2)))

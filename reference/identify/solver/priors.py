@@ -21,6 +21,7 @@ from ldecm.reference.identify.solver.temperature_prior import (
     ENERGIES_KJ_PER_MOL,
     Climate,
     arrhenius,
+    cold_bend,
 )
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.description import DEPLETION, PARAMETERS
@@ -96,7 +97,10 @@ def table_field(
     first, *others = (1.0 + v * c for v, c in zip(variances, correlations, strict=True))
     is_unsure = belief.is_of_transport and not climate.is_varied
     energy_kj_per_mol = belief.energy_kj_per_mol * (_UNSEEN_TRANSPORT_SHARE if is_unsure else 1.0)
-    warmth = arrhenius(energy_kj_per_mol, node_positions(knots)[1], climate.usual_c)
+    knots_c = node_positions(knots)[1]
+    warmth = arrhenius(energy_kj_per_mol, knots_c, climate.usual_c)
+    if energy_kj_per_mol and not belief.is_of_transport:
+        warmth *= cold_bend(knots_c) / cold_bend(climate.usual_c)
     mean = belief.bounds.unknown(belief.typical * warmth)
     return Field(knots, Prior(mean, (belief.sd**2 * first, *others)))
 

@@ -11,7 +11,7 @@ from ldecm.reference.identify.solver.stages import Solution, Stage, Stages
 
 # A state is followed up if a glance shows that it takes the first share off the cost, and kept if
 # it takes the second off that of logs which are left out. Slow charges gain from any hysteresis.
-_HYSTERESIS_GAINS, _CORE_GAINS = (0.03, 0.2), (0.004, 0.005)
+_HYSTERESIS_GAINS, _CORE_GAINS = (0.08, 0.2), (0.004, 0.005)
 # Over the number of logs: what chance alone may seem to gain.
 _CHANCE_GAIN = 0.25
 _FAINT_RISE = 0.1
@@ -22,8 +22,10 @@ _TRIAL = Stage(is_coarse=True, rounds=4, steps=15, share=0.05)
 
 def with_optional_states(stages: Stages, best: Solution, options: FitOptions) -> Solution:
     best = _with_hysteresis(stages, best, options.hysteresis)
-    # Not before, or a slow charge that needs hysteresis would be excused.
-    stages.loosen_slow_tests(best)
+    if best.parts.optional:
+        stages.weights = stages.weights.held()
+    else:
+        stages.loosen_slow_tests(best)
     return _with_core(stages, best, options.core_temperature)
 
 

@@ -14,7 +14,7 @@ from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
 from ldecm.reference.model.grid import Indices
 
-# Repeats differ by less than this: in their first temperature and SOC, and in the logarithms of
+# Repeats differ by less than this: in their first temperature and top SOC, and in the logarithms of
 # their mean discharge current, of its ripple and of the charge that they draw.
 _ALIKE = np.array([4.0, 0.04, 0.08, 0.05, 0.7])
 # Pulses near empty are alike whatever their rate, as each ends at once.
@@ -45,7 +45,8 @@ def find_repeats(campaign: Campaign) -> Repeats | None:
     first, drawn_a = np.unique(log, return_index=True)[1], np.maximum(-rows.current_a, 0.0)
     moments = [np.bincount(log, rows.duration_s * drawn_a**n) + 1e-9 for n in (1, 2, 3)]
     loads = np.log([moments[1] / moments[0], moments[2] * moments[0] / moments[1] ** 2, moments[0]])
-    tests = np.column_stack([rows.temperature_c[first], campaign.soc[first], *loads]) / _ALIKE
+    fullest_soc = np.minimum(np.maximum.reduceat(campaign.soc, first), 1.0)
+    tests = np.column_stack([rows.temperature_c[first], fullest_soc, *loads]) / _ALIKE
     group = (np.abs(tests[:, None] - tests).max(axis=2) < 1.0).argmax(axis=1)
     sizes = np.bincount(group)[group]
     is_deep = moments[0] > _LEAST_DRAWN_SOC * SECONDS_PER_HOUR * campaign.found.capacity_ah

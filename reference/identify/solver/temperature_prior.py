@@ -20,7 +20,7 @@ _COLDER, _WARMER = 1.3, 0.7
 # By the logs' lowest temperature, up to which it holds: how far below it the outer knots lie.
 _COLDER_K = {-15.0: [], 5.0: [20.0], 20.0: [35.0], np.inf: [45.0, 20.0]}
 _WARM_C, _WARMER_K = 50.0, 20.0
-_STEP_K = 10.0
+_STEP_K, _BEND_C, _BEND_K = 10.0, 15.0, 39.0
 
 
 class Climate(NamedTuple):
@@ -44,6 +44,11 @@ def arrhenius(energy_kj_per_mol: ArrayLike, cell_c: ArrayLike, reference_c: floa
     """A resistance or a time constant, over its value at the reference."""
     coldness = 1.0 / np.add(cell_c, _KELVIN) - 1.0 / (reference_c + _KELVIN)
     return np.asarray(np.exp(np.multiply.outer(coldness, energy_kj_per_mol) / _GAS_KJ_PER_MOL_K))
+
+
+def cold_bend(cell_c: ArrayLike) -> Array:
+    """A further factor on R0: in the cold, charge transfer takes over, with its higher energy."""
+    return np.asarray(np.exp((np.maximum(np.subtract(_BEND_C, cell_c), 0.0) / _BEND_K) ** 2))
 
 
 def outer_knots_c(axis_c: Array) -> tuple[Array, Array]:

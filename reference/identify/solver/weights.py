@@ -19,7 +19,7 @@ _FLOOR_SD_V, _DROP_SHARE = 0.003, 0.01
 _SLOW_RATE, _SLOW_SD_V = 0.08, 0.0003
 # Where the curve is steep, though, an error in volts is a slight one in SOC.
 _PLATEAU_SLOPE_V, _SLOW_SD_SOC, _SLOW_DROP_SHARE = 0.5, 0.002, 0.03
-_LOOSENING = 2.0
+_LOOSENING, _HELD_SHARE = 2.0, 0.2
 # Errors persist, so a second of log is only a small part of an independent sample, and a long
 # row counts for less than its duration.
 _COUNT_PER_S, _LONGEST_COUNTED_S, _DURATION_EXPONENT = 0.03, 10.0, 0.7
@@ -44,6 +44,11 @@ class Weights:
     count: Array
     sd_v: Array
     is_slow: np.ndarray
+
+    def held(self) -> "Weights":
+        """With hysteresis, a slow test can be followed into its steep ends, and has to be."""
+        held_v = np.maximum(_HELD_SHARE * self.sd_v, _SLOW_SD_V)
+        return replace(self, sd_v=np.where(self.is_slow, held_v, self.sd_v))
 
     def loosened(self, piece: Indices, error_v: Array) -> "Weights":
         """A slow test is held no tighter than a first fit could follow it.
