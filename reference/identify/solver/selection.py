@@ -11,9 +11,12 @@ from ldecm.reference.identify.solver.stages import Solution, Stage, Stages
 
 # A state is followed up if a glance shows that it takes the first share off the cost, and kept if
 # it takes the second off that of logs which are left out. Slow charges gain from any hysteresis.
-_HYSTERESIS_GAINS, _CORE_GAINS = (0.08, 0.2), (0.004, 0.005)
+_HYSTERESIS_GAINS, _CORE_GAINS = (0.04, 0.2), (0.004, 0.005)
 # Over the number of logs: what chance alone may seem to gain.
 _CHANCE_GAIN = 0.25
+# Where each log is the only one of its kind, leaving it out says little. So a state also stays if
+# it takes this share off the fit's own cost, and this much: several times what its unknowns could.
+_PLAIN_GAIN, _PLAIN_FALL = 0.125, 100.0
 _FAINT_RISE = 0.1
 _LEAST_SPREAD = 1e-3
 _GLANCE = Stage(is_coarse=True, rounds=1, steps=15, share=0.03)
@@ -87,13 +90,17 @@ def _if_it_pays(
 ) -> Solution:
     # The trial has had more rounds, and that alone must not win.
     without = stages.solve(_TRIAL, without.parts, without)
-    before, after = (held_out(one.problem, one.minimum.unknowns) for one in (without, trial))
-    # A log that nothing else is like is far off either way, and must not decide alone.
-    gain = 1.0 - np.average(np.clip(after / before, 0.25, 2.0), weights=np.sqrt(before))
-    if not gain > paying + _CHANCE_GAIN / len(before):
-        return without
+    cost, whose = without.minimum.cost, "the fit"
+    gain = 1.0 - trial.minimum.cost / cost
+    if gain < max(_PLAIN_GAIN, _PLAIN_FALL / cost):
+        before, after = (held_out(one.problem, one.minimum.unknowns) for one in (without, trial))
+        # A log that nothing else is like is far off either way, and must not decide alone.
+        gain = 1.0 - np.average(np.clip(after / before, 0.25, 2.0), weights=np.sqrt(before))
+        if not gain > paying + _CHANCE_GAIN / len(before):
+            return without
+        whose = "logs left out"
     stages.notes.append(
-        f"the model has a state for {flag.replace('-', ' ')}, which lowers the cost of logs left "
-        f"out by {gain:.0%}; --no-{flag} leaves it off"
+        f"the model has a state for {flag.replace('-', ' ')}, which lowers the cost of {whose} "
+        f"by {gain:.0%}; --no-{flag} leaves it off"
     )
     return trial
