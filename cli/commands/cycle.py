@@ -43,6 +43,13 @@ if TYPE_CHECKING:
     metavar="W_PER_K",
     help="Heat flow to the chamber. The default is 0.15 W/K for each ampere-hour.",
 )
+@click.option(
+    "--wear",
+    type=(str, Number(is_share=True)),
+    multiple=True,
+    metavar="KIND SHARE",
+    help="Make the flights a life, by whose end this much is lost, as in: lithium 12%.",
+)
 @rating_options
 @force_option
 @json_option
@@ -50,6 +57,7 @@ if TYPE_CHECKING:
 def command(
     source: Path,
     output: str,
+    wear: tuple[tuple[str, float], ...],
     stated: dict[str, float],
     force: bool,
     as_json: bool,
@@ -61,8 +69,10 @@ def command(
     Takes the schedule.csv or the flights folder that `ldecm design` wrote. Flights from elsewhere
     need the capacity and limits as flags. A rerun does only what is new or changed.
     """
+    from ldecm.reference.lab.ageing import wear_of
     from ldecm.reference.lab.cycler import cycle_flights, cycle_schedule
     from ldecm.reference.lab.flight_files import INDEX, read_planned_flights
+    from ldecm.reference.lab.life import cycle_life
     from ldecm.reference.lab.physics import Physics
     from ldecm.reference.lab.schedule_file import read_schedule
     from ldecm.reference.support.jobs import LEDGER
@@ -80,7 +90,14 @@ def command(
             is_cycled = Kind("from the virtual cycler", lambda _: Path(output, LEDGER).is_file())
             for name in (INDEX, *(f"plans/{flight.name}.csv" for flight in flights)):
                 check_output(Path(output, name), is_cycled, force)
-            batch = cycle_flights(flights, ratings, output, cell, executor, progress)
+            if wear:
+                batch = cycle_life(
+                    flights, ratings, output, cell, wear_of(wear), executor, progress
+                )
+            else:
+                batch = cycle_flights(flights, ratings, output, cell, executor, progress)
+        elif wear:
+            raise InputError(f"{source}: --wear needs a folder of flights")
         elif stated:
             raise InputError(f"{source}: a schedule states its own capacity and limits")
         else:

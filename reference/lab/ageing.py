@@ -1,6 +1,6 @@
 """A simulated cell that wears in several ways, for the lives of the virtual cycler."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import astuple, dataclass, fields
 from typing import Any
 
@@ -40,6 +40,13 @@ class Wear:
 
     def part(self, share: float) -> "Wear":
         return Wear(*(share * value for value in astuple(self)))
+
+
+def wear_of(named: Iterable[tuple[str, float]]) -> Wear:
+    shares, kinds = dict(named), [field.name for field in fields(Wear)]
+    for kind in shares.keys() - kinds:
+        raise InputError(f"{kind!r} is no kind of wear; they are {', '.join(kinds)}")
+    return Wear(**shares)
 
 
 class WearingCell(SimulatedCell):

@@ -64,6 +64,7 @@ def test_a_packs_log_is_refused_unless_its_size_is_given(ldecm, folder, tmp_path
     assert found["capacity_loss"] == pytest.approx(1 - 1 / 1.1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_many_packs_get_a_model_each_and_a_rerun_skips_them(ldecm, folder, tmp_path):
     words = [folder / "cell.json", *(folder / f"service/{n}.csv" for n in (0, 4)), "--many"]
     found = run(ldecm, *words, "-o", tmp_path, "--jobs", 1)

@@ -23,6 +23,8 @@ _SIGN_SIZES, _HIDDEN_SIZES = (
     np.array([0.1, 0.25, 0.2, 0.3]),
 )
 _PRIOR_SDS = 0.3 * np.outer(_HIDDEN_SIZES, 1.0 / _SIGN_SIZES)
+# A few lives cannot tell the three resistances apart, so their slopes stay nearer the prior.
+_USUAL_FREEDOM = np.array([[1.0], [0.5], [0.5], [0.5]])
 _ROUNDS = 2
 _NUDGES = 0.15 * _HIDDEN_SIZES
 # The error of a new cell's test, and of a measured capacity, as stretches.
@@ -49,7 +51,7 @@ class LearntTrend(NamedTuple):
     errors_after_s: Array
 
 
-def learn_trend(lives: Sequence[Life], prior: Trend, freedom: Array | float = 1.0) -> LearntTrend:
+def learn_trend(lives: Sequence[Life], prior: Trend, freedom: Array = _USUAL_FREEDOM) -> LearntTrend:
     """Gauss-Newton from the prior's slopes, with Huber's weights against a stray test.
 
     `freedom` scales how far each slope may stray from the prior.

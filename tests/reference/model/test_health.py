@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from ldecm.reference import InputError, reserve
+from ldecm.reference import InputError, load_model, reserve
 from ldecm.reference.model.aged_cell import as_new, for_the_desk, with_health
 from ldecm.reference.model.estimate.electrodes import negative_potential_v
 from ldecm.reference.model.estimate.health_learner import HealthLearner
@@ -61,6 +62,14 @@ def test_health_is_stored_whole_and_checked():
     assert model_from_text(text, "aged").health.factors() == WORN.factors()
     with pytest.raises(InputError, match=r"health\.cooling_factor is 50"):
         model_from_text(text.replace('"cooling_factor": 0.5', '"cooling_factor": 50'), "aged")
+
+
+def test_a_stored_health_still_means_the_factors_that_its_tables_hold():
+    stored = Path(__file__).parent / "stored"
+    aged, new = (load_model(stored / f"{name}.json") for name in ("v2_health", "v1_rational"))
+    factors = [1.29779, 1.196132, 1.394474, 0.980922, -0.020159, 0.5]
+    assert aged.health.factors() == pytest.approx(factors, abs=1e-6)
+    assert as_new(aged).parameters(0.5, 25, -10) == pytest.approx(new.parameters(0.5, 25, -10))
 
 
 def test_no_bound_counts_on_a_cell_that_looks_younger_than_new():
