@@ -51,7 +51,7 @@ def next_discharge_errors(new: CellModel, logs: Sequence[Log], learns: bool) -> 
         health = history[number - 1].health._replace(trend=trends[number % 2])
         error_s = limit_tests.limit_error(new, log)
         assert error_s, f"{log.source} does not meet the limit"
-        errors.append(error_s(with_health(new, health)) / error_s.time_s)
+        errors.append(error_s.of(with_health(new, health)) / error_s.time_s)
     return np.array(errors)
 
 

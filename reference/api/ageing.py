@@ -73,7 +73,7 @@ def age_cell(model: CellModel, logs: Sequence[Log], method: Method | None = None
     last, notes = history[-1], _service_notes(model, logs, history[-1])
     began_s = max((c.end_s for c in history[:-1] if c.source == last.source), default=0.0)
     if to_limit and last.source == logs[-1].source and to_limit.time_s > began_s:
-        history[-1] = last = last._replace(health=anchored(model, last.health, to_limit))
+        history[-1] = last = last._replace(health=anchored(model, last.health, to_limit.of))
         notes.append("the last log meets the limit, so the capacity is set to agree with it")
     aged_model = for_the_desk(model, last.health)
     return Aged(aged_model, "service", tuple(history), None, last.rmse_v, tuple(notes))

@@ -39,7 +39,7 @@ def outlook(
     later = np.arange(count // 2, count)
     rate = None
     if count >= LEAST_CYCLES:
-        rate = np.polyfit(later, [history[index].health.visible for index in later], 1)[0]
+        rate = np.polyfit(later, [cycle.health.visible for cycle in history[count // 2 :]], 1)[0]
 
     def health_at(cycle: int) -> Health:
         ahead, last = cycle / every - count, history[-1].health

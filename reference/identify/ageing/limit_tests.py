@@ -52,7 +52,7 @@ def from_logs(new: CellModel, logs: Sequence[Log]) -> list[LimitTest]:
     for log in logs:
         play_log(learner, log, new, _service_rows(new, log))
         if error_s := limit_error(new, log):
-            tests.append(LimitTest(learner.health, error_s))
+            tests.append(LimitTest(learner.health, error_s.of))
     return tests
 
 
@@ -66,7 +66,7 @@ class LogError(NamedTuple):
     def time_s(self) -> float:
         return float(self.log.time_s[self.row] - self.log.time_s[0])
 
-    def __call__(self, model: CellModel) -> float:
+    def of(self, model: CellModel) -> float:
         return _log_error_s(self.log, self.row, model)
 
 

@@ -51,7 +51,9 @@ class LearntTrend(NamedTuple):
     errors_after_s: Array
 
 
-def learn_trend(lives: Sequence[Life], prior: Trend, freedom: Array = _USUAL_FREEDOM) -> LearntTrend:
+def learn_trend(
+    lives: Sequence[Life], prior: Trend, freedom: Array = _USUAL_FREEDOM
+) -> LearntTrend:
     """Gauss-Newton from the prior's slopes, with Huber's weights against a stray test.
 
     `freedom` scales how far each slope may stray from the prior.
@@ -66,7 +68,8 @@ def learn_trend(lives: Sequence[Life], prior: Trend, freedom: Array = _USUAL_FRE
     by_stretch = np.kron(np.eye(len(HIDDEN))[0], signs)[measured]
     weights, prior_sds = np.sqrt(shares), _PRIOR_SDS * freedom
 
-    slopes, errors_before_s = prior.slopes.ravel(), None
+    slopes: Array = prior.slopes.ravel()
+    errors_before_s = None
     for _ in range(_ROUNDS):
         trend = prior._replace(slopes=slopes.reshape(prior.slopes.shape))
         found = np.array(list(map_on_cores(partial(_linearised, trend), tests)))
@@ -105,7 +108,7 @@ def anchored(new: CellModel, health: Health, error_s: Callable[[CellModel], floa
         now_s, rate_s, *_ = _linearised(health.trend, (new, LimitTest(health, error_s)))
         move = np.clip(now_s / max(-rate_s, 1.0), -_HIDDEN_SIZES[0], _HIDDEN_SIZES[0])
         visible = health.visible.copy()
-        visible[0] += move / max(1.0 + health.trend.slopes[0, 0], 0.5)
+        visible[0] += move / max(1.0 + float(health.trend.slopes[0, 0]), 0.5)
         health = health._replace(visible=visible.clip(LEAST_VISIBLE, MOST_VISIBLE))
     return health
 
@@ -115,7 +118,7 @@ def _linearised(trend: Trend, case: tuple[CellModel, LimitTest]) -> list[float]:
     new, test = case
     signs, errors_s = test.health.signs, []
     for nudge in (np.zeros(len(HIDDEN)), *np.diag(_NUDGES)):
-        slopes = trend.slopes + np.outer(nudge, signs) / max(signs @ signs, 1e-12)
+        slopes = trend.slopes + np.outer(nudge, signs) / max(float(signs @ signs), 1e-12)
         aged = with_health(new, test.health._replace(trend=trend._replace(slopes=slopes)))
         errors_s.append(test.error_s(aged))
     return [errors_s[0], *((np.array(errors_s[1:]) - errors_s[0]) / _NUDGES).tolist()]
