@@ -6,6 +6,7 @@ python -m benchmarks.pack [MODEL]
 import math
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,6 +22,7 @@ from ldecm.codegen.verification.monitored_pack_trials import RestedPack
 from ldecm.codegen.verification.pack_trials import PackFlight
 from ldecm.codegen.verification.power_limit_trials import CHARGE, EVERY_STEP, SAFE
 from ldecm.codegen.verification.trial import floats
+from ldecm.reference import Group, Pack, power_limit, reserve
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import Ageing, State
@@ -141,8 +143,24 @@ def _hover_steps(model: CellModel, soc: float, cell_c: float, power_w: float) ->
     return [Call("monitor_step", (0.1, *row)) for row in rows]
 
 
+def python_times_s(model: CellModel, series: int = 1200) -> dict[str, float]:
+    """CPU seconds in Python for a pack in which no two groups are alike, bounds included."""
+    flight, z = half_hour(model), np.random.default_rng(0).normal(size=(series, 4))
+    traits = ([0.92, flight.ambient_c, 0.95, 1.1] + z * _SDS).tolist()
+    groups = {n + 1: Group(s, None, c, q, r) for n, (s, c, q, r) in enumerate(traits)}
+    plan = [(duration_s, series * power_w) for duration_s, power_w in flight.plan]
+    start = {"soc": 0.92, "temperature_c": flight.ambient_c, "pack": Pack(series, groups=groups)}
+    began_s = time.process_time()
+    reserve(model, plan, series * flight.power_w, **start)
+    reserved_s = time.process_time()
+    power_limit(model, 30.0, **start)
+    return {"reserve": reserved_s - began_s, "power limit": time.process_time() - reserved_s}
+
+
 def main() -> None:
     model = load_model(sys.argv[1]) if len(sys.argv) > 1 else known_model()
+    for name, time_s in python_times_s(model).items():
+        print(f"{name} of 1,200 groups in Python: {time_s:.1f} s")
     with tempfile.TemporaryDirectory() as folder:
         generate(model, folder)
         record = load_record(folder)

@@ -5,6 +5,7 @@ python -m benchmarks.power_limit [MODEL [FLIGHTS_FOLDER]]
 
 import sys
 import tempfile
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from ldecm.codegen.targets.cores import cross_compiler, find_core
 from ldecm.codegen.targets.emulator import Emulator, build_program
 from ldecm.codegen.targets.host import HostModule
 from ldecm.reference.api.predict import power_limit
-from ldecm.reference.logs import read_flights
+from ldecm.reference.logs import Flight, read_flights
+from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.file.model_file import load_model
 from tests.models import known_model
@@ -88,14 +90,17 @@ def instructions(record: Record, module: HostModule, starts: list[Start]) -> lis
     return counts
 
 
-def flight_errors_percent(model: CellModel, folder: str) -> list[float]:
-    """The limit for each true reserve's duration, over its power. More than 0 is unsafe."""
-    errors = []
-    for flight in read_flights(folder):
+def flight_errors_percent(model: CellModel, flights: Sequence[Flight]) -> Array:
+    """The limit and the safe limit for each true reserve's duration, over that flight's power.
+
+    More than 0 is unsafe.
+    """
+    limits_w = []
+    for flight in flights:
         start = {"rest_voltage_v": flight.rest_voltage_v, "temperature_c": flight.temperature_c}
         found = power_limit(model, flight.reserve_s, flight.plan, **start)
-        errors.append(100.0 * (found.power_w / flight.reserve_power_w - 1.0))
-    return errors
+        limits_w.append([found.power_w, found.safe_w or 0.0])
+    return 100.0 * (np.transpose(limits_w) / [flight.reserve_power_w for flight in flights] - 1.0)
 
 
 def main() -> None:
@@ -119,10 +124,11 @@ def main() -> None:
                 f"most {some.max():,}, {(some > BUDGET).sum()} over {BUDGET:,}"
             )
     if len(sys.argv) > 2:
-        errors = np.array(flight_errors_percent(model, sys.argv[2]))
+        errors, safe = flight_errors_percent(model, read_flights(sys.argv[2]))
         print(
             f"{len(errors)} flights, limit over true power: mean {errors.mean():+.2f}%, mean size "
-            f"{np.abs(errors).mean():.2f}%, from {errors.min():+.2f} to {errors.max():+.2f}%"
+            f"{np.abs(errors).mean():.2f}%, from {errors.min():+.2f} to {errors.max():+.2f}%; "
+            f"the safe limit holds in {np.mean(safe <= 0):.0%}, median {np.median(safe):+.1f}%"
         )
 
 

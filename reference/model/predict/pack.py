@@ -33,7 +33,7 @@ class GroupStart(NamedTuple):
     """A cell of one group. Its ageing replaces the model's, and so does any model of its own."""
 
     state: State
-    temperature_c: float
+    temperature_c: Value
     ageing: Ageing
     model: CellModel | None = None
 

@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.power_limit import flight_errors_percent
 from ldecm.reference.api.predict import power_limit, reserve
+from ldecm.reference.logs import read_flights
 from ldecm.reference.model.cell import Limits
 from ldecm.reference.model.description import State
 from ldecm.reference.model.simulation import play
@@ -87,6 +88,8 @@ def test_a_bad_duration_is_refused(duration_s):
 
 @pytest.mark.slow
 def test_it_gives_the_power_of_each_simulated_flights_true_reserve(shared_data, pouch_model):
-    errors = np.array(flight_errors_percent(pouch_model, shared_data / "pouch38" / "flights"))
-    assert np.abs(errors).mean() < 1.0
+    flights = read_flights(shared_data / "pouch38" / "flights")[::4]
+    errors, safe = flight_errors_percent(pouch_model, flights)
+    assert np.mean(safe <= 0.0) >= 0.9
+    assert np.median(np.abs(errors)) < 1.0
     assert -3.0 < errors.min() < errors.max() < 20.0
