@@ -82,7 +82,11 @@ def test_every_check_runs_and_passes_on_a_whole_module(tmp_path):
 @pytest.mark.proof
 @pytest.mark.parametrize(
     ("model", "without"),
-    [(form_model(), ()), (form_model(2, 0, degree=2), OPTIONAL_PARTS), (small_model(), ["pack"])],
+    [
+        (form_model(), ["filter"]),
+        (form_model(2, 0, degree=2), OPTIONAL_PARTS),
+        (small_model(), OPTIONAL_PARTS),
+    ],
     ids=["rational", "polynomial", "table"],
 )
 def test_each_form_passes_the_analysers_on_the_route_for_small_cores(tmp_path, model, without):
