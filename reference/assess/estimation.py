@@ -135,7 +135,7 @@ def replay_log(
     player.guess(soc, start.soc_sd)
     samples, logged = samples_of(model, log)
     asked = np.unique(
-        np.searchsorted(log.time_s, np.linspace(*log.time_s[[0, -1]], player.forecasts))
+        np.searchsorted(log.time_s, np.linspace(log.time_s[0], log.time_s[-1], player.forecasts))
     )
     asked[-1] = len(logged) - 1
     played, forecasts = [], []

@@ -41,6 +41,8 @@ class Temperatures:
     is_modelled: bool = False
     is_fresh: bool = False
     has_failed: bool = False
+    # It has stood still or leapt too far to show the cooling.
+    is_rough: bool = False
     lacks_ambient: bool = False
 
     def read(self, elapsed_s: float, reading_c: float, ambient_c: float, has_state: bool) -> None:
@@ -60,12 +62,15 @@ class Temperatures:
         is_near = not self.is_known or abs(reading_c - self.cell_c - self.unseen_k) < allowed_k
         self.is_fresh = is_read and is_near and not is_same
         if self.is_fresh:
-            self.has_moved |= self.is_known and not self.is_modelled
+            if self.is_known and not self.is_modelled:
+                leap_k = abs(reading_c - self.cell_c) - limits.fastest_k_per_s * elapsed_s
+                self.has_moved, self.is_rough = True, self.is_rough or leap_k > limits.rough_k
             self.cell_c, self.unseen_k, self.sd_k = reading_c, 0.0, 0.0
             # A first reading may be the outlier, so it judges no other until one agrees with it.
             self.is_known |= abs(reading_c - earlier_c) < allowed_k
             self.has_failed = self.is_modelled = False
         elif is_read and is_same and not self.is_modelled:
+            self.is_rough |= abs(self.unseen_k) > limits.rough_k
             self.has_failed = abs(self.unseen_k) > limits.stuck_k
             self.is_modelled = self.has_failed and self.has_moved
         else:

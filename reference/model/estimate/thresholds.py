@@ -27,6 +27,7 @@ class Thresholds(NamedTuple):
     most_chill_k: Annotated[float, "K: and that a first one lies under the ambient"] = 40.0
     fastest_k_per_s: Annotated[float, "K/s: what the time between readings adds to that"] = 0.5
     stuck_k: Annotated[float, "K: a modelled change that a reading must show"] = 3.0
+    rough_k: Annotated[float, "K: a reading that misses as much shows no cooling"] = 0.4
     heat_error: Annotated[float, "share: the sd of modelled heating and cooling"] = 0.3
     drift_k_per_s: Annotated[float, "K/s: of the sd, while no temperature is read"] = 0.002
     settled_sd_k: Annotated[float, "K: where that drift stops in a known ambient"] = 2.0

@@ -238,12 +238,11 @@ class Tracker:
         load, known, dt_s = self.load, self.temperatures, self._window_s
         mean_a = self._window_a_s / dt_s if dt_s else load.current_a
         has_voltage = load.has_current and load.has_voltage and not (load.is_stale or self.verdict)
-        is_frozen = known.has_failed and not known.is_modelled
         if self.health.step(
             dt_s,
             mean_a + self.health.offset_a if has_current else math.nan,
             load.reading_v if has_voltage else math.nan,
             known.sure_c,
-            math.nan if known.lacks_ambient or is_frozen else known.ambient_c,
+            math.nan if known.lacks_ambient or known.is_rough else known.ambient_c,
         ):
             self.aged = self.kalman.model = self.health.model()
