@@ -24,7 +24,7 @@ _RESERVE_BYTES, _RESERVE_BYTES_EACH = 164, 36
 _FILTER_BYTES, _MONITOR_BYTES = 32, 236
 # A step in parts keeps the old state, in case a later part fails.
 _BACKUP_BYTES = 48
-# Code that reads its numbers from a block is longer by this much.
+# Code that reads its numbers from a block is longer by this much, and its stack at most so.
 _BLOCK_FACTOR = 1.55
 # In a block, each table of 16 bits is filled up to a whole word.
 _PADDING_BYTES = 6
@@ -105,6 +105,7 @@ def generate(
     _replace_folder(record.folder, files, force)
     blueprint = record.blueprint
     sizes = [PARTS[part] for part in record.parts]
+    factor = _BLOCK_FACTOR if record.block else 1.0
     state_bytes = _STATE_BYTES + _STATE_BYTES_EACH * len(blueprint.states)
     covariance_bytes = sum(4 * (row + 1) for row in range(len(blueprint.filter.states)))
     filter_bytes = state_bytes + _FILTER_BYTES + covariance_bytes
@@ -117,14 +118,12 @@ def generate(
         parts=tuple(part.replace("_", "-") for part in record.parts),
         grid=tuple(len(a.knots) for a in blueprint.maps.axes if blueprint.maps.form == "table"),
         table_bytes=len(files[f"{name}_tables.bin"]) if record.block else blueprint.table_bytes,
-        code_bytes=round(
-            sum(size.code_bytes for size in sizes) * (_BLOCK_FACTOR if record.block else 1.0)
-        ),
+        code_bytes=round(factor * sum(size.code_bytes for size in sizes)),
         state_bytes=state_bytes,
         reserve_bytes=_RESERVE_BYTES + _RESERVE_BYTES_EACH * len(blueprint.states),
         filter_bytes=filter_bytes if "filter" in record.parts else None,
         monitor_bytes=monitor_bytes if "monitor" in record.parts else None,
-        stack_bytes=max(size.stack_bytes for size in sizes)
+        stack_bytes=round(factor * max(size.stack_bytes for size in sizes))
         + _BACKUP_BYTES * (blueprint.step_parts > 1),
         loop_bounds=_loop_bounds(blueprint, record.parts),
         loss_mv=loss_mv,

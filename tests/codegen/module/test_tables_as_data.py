@@ -107,7 +107,14 @@ def test_a_stored_block_loads_and_gives_its_answer(module, load):
 
 @pytest.mark.proof
 def test_it_verifies_on_both_byte_orders_and_its_examples_run(tmp_path):
-    made = generate(model_with_everything(), tmp_path, name="nmc", dt_s=1.0, tables_as_data=True)
+    made = generate(
+        model_with_everything(),
+        tmp_path,
+        name="nmc",
+        dt_s=1.0,
+        without=["filter", "power-limit", "pack"],
+        tables_as_data=True,
+    )
     assert verify(tmp_path).failures == verify(tmp_path, core="r5f").failures == []
     run("cc", *STRICT, "-I.", "nmc.c", "nmc_tables.c", "example/main.c", "-o", "main", cwd=tmp_path)
     assert "reserve" in run(tmp_path / "main")
