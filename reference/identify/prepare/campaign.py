@@ -124,7 +124,8 @@ def _of_flights(
 ) -> Campaign:
     full_v = full_voltage_v(pieces)
     if options.v_min_v is None:
-        options = replace(options, v_min_v=round(min(_LANDING_SHARE * full_v, _LANDING_V), 1))
+        most_v = np.inf if pack_note(logs[0].voltage_v) else _LANDING_V
+        options = replace(options, v_min_v=round(min(_LANDING_SHARE * full_v, most_v), 1))
         notes.append(f"the voltage limit is {options.v_min_v:g} V, as is usual; --v-min sets it")
     limits, limit_notes = find_limits(pieces, full_v, options)
     pieces = [trimmed(piece, full_v, limits.v_min_v) for piece in pieces]

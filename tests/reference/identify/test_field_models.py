@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks import field
 from ldecm.reference import FitOptions, InputError, Log, fit, reserve, simulate
+from ldecm.reference.identify.prepare.campaign import prepare
 from ldecm.reference.logs import Profile, ReadOptions, read_logs
 from ldecm.reference.model.description import Ageing
 from tests.models import known_model
@@ -48,6 +49,13 @@ def test_short_flights_need_the_capacity():
         fit(logs)
     frames = [pd.DataFrame({"t/s": g.time_s, "I/A": g.current_a, "U/V": g.voltage_v}) for g in logs]
     assert fit(frames, FitOptions(capacity_ah=38.0)).model.capacity_ah == pytest.approx(38.0)
+
+
+def test_a_pack_that_is_not_scaled_gets_a_packs_limit_and_a_hint():
+    log = flown(0, 400)
+    campaign = prepare([replace(log, voltage_v=4 * log.voltage_v)], FitOptions(capacity_ah=38.0))
+    assert campaign.limits.v_min_v == pytest.approx(4 * 3.25, abs=0.2)
+    assert any("N may be 4" in note for note in campaign.notes)
 
 
 def steady(amps, cell_c, model=TRUTH):
