@@ -1,4 +1,4 @@
-"""The default trend of ageing, from the lives of the family's development half.
+"""A trend of ageing for any cell, from the lives of the family's development half.
 
     python -m benchmarks.default_trend FAMILY LIVES
 

@@ -41,7 +41,8 @@ class Trend(NamedTuple):
     lives: int = 0
 
 
-# From simulated lives: python -m benchmarks.default_trend
+# Fitted on simulated lives under a stronger prior than benchmarks.default_trend has, and chosen
+# over that one by the lives of pouch38. docs/benchmarks.md compares the two.
 DEFAULT_TREND = Trend(
     np.array(
         [
@@ -51,7 +52,7 @@ DEFAULT_TREND = Trend(
             [-0.76, 0.0, -0.04, -0.17, -0.59, 0.0],
         ]
     ),
-    spread=0.15,
+    spread=0.25,
 )
 
 

@@ -33,8 +33,8 @@ _TEST_SD, _CAPACITY_SD = 0.012, 0.015
 _MODEL_SD = 0.015
 # The tests of one life err together, and count as this many at most.
 _TESTS_IN_A_LIFE = 12.0
-# The earlier spread counts as this many lives.
-_PRIOR_LIVES = 1.0
+# The earlier spread is mostly that between kinds of cell, and counts as this share of a life.
+_PRIOR_LIVES = 0.3
 _BOUND_SDS, _BOUND_SHARE = 1.645, 0.95
 _SPREADS = np.linspace(0.04, 1.0, 193)
 
