@@ -227,7 +227,7 @@ def _misra(copy: Record) -> Outcome:
     allowed = static.DEVIATIONS | (static.BLOCK_DEVIATIONS if copy.block else {})
     for rule, places in static.misra_findings(copy).items():
         if rule in allowed:
-            remarks.append(f"{rule}, {len(places)} times: {allowed[rule]}")
+            remarks.append(f"{rule} ({len(places)} found): {allowed[rule]}")
         else:
             faults.append(f"{rule} at {', '.join(places)}")
     return Outcome(faults, remarks)

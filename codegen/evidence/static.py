@@ -13,6 +13,8 @@ ROUTES = ("-DLDECM_ARITHMETIC=LDECM_PLAIN", "-DLDECM_ARITHMETIC=LDECM_SMALL")
 WARNINGS = ("-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wdouble-promotion", "-Wshadow")
 # By MISRA's rule, or by the name of a warning of cppcheck's own.
 DEVIATIONS = {
+    "2.3": "some types are only for the optional parts",
+    "2.4": "the tags of those types",
     "2.5": "macros that the module does not use are for the caller",
     "8.7": "functions that are used in one file are the interface",
     "10.1": "fixed point shifts signed values; the build stops if that does not keep the sign",
