@@ -62,7 +62,7 @@ def run_trial(b: Blueprint, run: Run) -> Trial:
 
     def errors(answers: Words) -> Errors:
         model = replace(b.model, ageing=run.ageing or b.model.ageing)
-        estimator = Estimator(model, *map(single, run.guess), b.dt_s)
+        estimator = Estimator(model, single(run.guess[0]), single(run.guess[1]), b.dt_s)
         rows = []
         for current_a, voltage_v, cell_c in steps:
             estimator.step(single(current_a), single(voltage_v), single(cell_c))

@@ -134,7 +134,7 @@ def _compared(model: CellModel, name: str, calls: list[Call]) -> Trial:
                 case "phase":
                     plan = [(given[1], given[2])]
                 case "monitor_step":
-                    flags = monitor.step(*given, air_c)
+                    flags = monitor.step(*[*given, air_c])
                 case "monitor_save":
                     saved = monitor.save()
                 case "monitor_restore":

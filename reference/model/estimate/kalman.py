@@ -98,9 +98,10 @@ class Kalman:
         lasting_v = assumed.lasting_v + assumed.lasting_share * abs(drop_v)
         self.soc_bias += float(gain[0]) * (lasting_v - slope_v * self.soc_bias)
         moves = gain * innovation_v
-        # What would take the SOC past an end is taken back from every state that goes with it.
+        # A correction that would take the SOC past an end stops there, in every state.
         soc = min(max(now.state.soc, 0.0), 1.0) + moves[0]
-        moves -= (soc - min(max(soc, 0.0), 1.0)) * self.covariance[0] / self.covariance[0, 0]
+        if not 0.0 <= soc <= 1.0:
+            moves *= 1.0 - (soc - min(max(soc, 0.0), 1.0)) / moves[0]
         moves *= [1.0, *(error.size for error in errors)]
         x = State.of(PAPER_STATES, (moves + now.state.pick(PAPER_STATES)).tolist())
         soc, ohm = min(max(x.soc, 0.0), 1.0), min(max(x.r_ld_ohm, 0.0), self._most_ohm)
