@@ -19,6 +19,8 @@ _UNEXPLAINED_V, _UNEXPLAINED_SHARE = 0.03, 0.15
 # No row counts for more than this many times that, so a missed knee alone condemns no log.
 _MOST_EXCESS = 2.5
 _UNFITTED_ALLOWANCE = 1.3
+# A pulse from rest near empty is the test that the model follows worst, on any cell.
+_NEAR_EMPTY_SOC, _NEAR_EMPTY_ALLOWANCE = 0.15, 1.6
 _ODD_V, _ODD_TIMES_MEDIAN = 0.05, 8.0
 _LAG_S = 30.0
 
@@ -55,13 +57,17 @@ def log_errors(campaign: Campaign, played: Replay, shift_soc: Array) -> list[Log
     return [LogError(log, *figures[n].tolist()) for log, n in firsts.items()]
 
 
+def _is_explained(error: LogError) -> bool:
+    return error.excess <= (_NEAR_EMPTY_ALLOWANCE if error.start_soc < _NEAR_EMPTY_SOC else 1.0)
+
+
 def check_explained(errors: list[LogError], is_fleet: bool = False) -> None:
     """Among flights, some are bound to be of a pack with a failing cell."""
     # A charge alone has hardly a say in the fit, and is no sign of another cell.
     judged = [
         error for error in errors if error.log.current_a.min() < -0.1 * error.log.current_a.max()
     ]
-    unexplained = sorted((e for e in judged if not e.excess <= 1.0), key=lambda e: -e.excess)
+    unexplained = sorted((e for e in judged if not _is_explained(e)), key=lambda e: -e.excess)
     if len(unexplained) <= is_fleet * len(errors) // 4:
         return
     worst = unexplained[0]
