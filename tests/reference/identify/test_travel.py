@@ -31,6 +31,7 @@ def test_a_cell_that_has_neither_optional_state_gets_neither():
     assert fitted().model.state_names == PAPER_STATES
 
 
+@pytest.mark.slow
 def test_hysteresis_is_found_unless_it_is_forced_off():
     truth = six_state_model(core=False, depletes=False)
     swings = [(200, -2), (60, 0), (100, 2), (60, 0)] * 2

@@ -84,7 +84,9 @@ def test_other_text_is_no_model(text):
         model_from_text(text, "cell.json")
 
 
-@pytest.mark.parametrize(("name", "reserve_s"), [("v1_table", 352.32), ("v1_rational", 165.50)])
+@pytest.mark.parametrize(
+    ("name", "reserve_s"), [("v1_table", 352.32), ("v1_rational", 165.50), ("v2_whole", 395.42)]
+)
 def test_stored_files_of_every_format_version_give_their_answers(name, reserve_s):
     path = Path(__file__).parent / "stored" / f"{name}.json"
     model = load_model(path)
