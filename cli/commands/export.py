@@ -14,6 +14,7 @@ _FILES = {
         "parameters.csv": "soc,temperature_c,current_a,r0_ohm,",
         "ocv.csv": "soc,temperature_c,ocv_v[,\n]",
         "heat.csv": "soc,slow_share,",
+        "hysteresis.csv": "soc,gap_v\n",
     },
     "mat": {"cell.mat": "MATLAB 5.0 MAT-file, written by ldecm"},
     "casadi": {"cell_step.casadi": "jhpnnagiie"},
