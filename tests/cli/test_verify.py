@@ -2,12 +2,13 @@ import json
 
 import pytest
 
+from ldecm.codegen.emit.parts import OPTIONAL_PARTS
 from tests.codegen.modules import generated, small_model
 
 
 @pytest.fixture
 def record(tmp_path):
-    return generated(small_model(), tmp_path / "a folder", dt_s=1.0)
+    return generated(small_model(), tmp_path / "a folder", dt_s=1.0, without=OPTIONAL_PARTS)
 
 
 def test_passes_beside_the_users_own_files(ldecm, record):

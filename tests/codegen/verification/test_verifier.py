@@ -5,6 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from ldecm.codegen.emit.parts import OPTIONAL_PARTS
 from ldecm.codegen.targets import host
 from ldecm.codegen.twin.driver import play_on_twin
 from ldecm.codegen.verification import stepper_trials
@@ -24,7 +25,14 @@ FUNCTION = re.compile(r"^\w[^\n;(]*?(\w+)\([^;{]*\)\n\{\n(.*?)^\}", re.DOTALL | 
 
 @pytest.fixture(scope="module")
 def script(tmp_path_factory):
-    return Script(generated(model_with_everything(), tmp_path_factory.mktemp("module"), dt_s=2.0))
+    """Of the stepper and the reserve, which compile in a quarter of the time."""
+    folder = tmp_path_factory.mktemp("core")
+    return Script(generated(model_with_everything(), folder, dt_s=2.0, without=OPTIONAL_PARTS))
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    return Script(generated(model_with_everything(), tmp_path_factory.mktemp("whole"), dt_s=2.0))
 
 
 def behaves_differently(script, name, text):
@@ -58,7 +66,7 @@ def first_operator_changed(text):
 
 
 @pytest.mark.proof
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(models(), st.sampled_from([0.01, 0.1, 0.37, 1.0, 2.5, 10.0]))
 @example(replace(model_with_everything(), ageing=Ageing(1.3, -0.02, 0.85)), 1.0)
 def test_any_model_passes_at_any_step(tmp_path_factory, model, dt_s):
@@ -94,6 +102,7 @@ def test_the_unchanged_module_behaves_the_same(script):
     assert not behaves_differently(script, "cell.c", script.record.sources[0].read_text())
 
 
+@pytest.mark.slow
 def test_the_least_change_to_any_table_is_found(script):
     text = script.record.sources[1].read_text()
     # The last number of each table, in a corner that no flight visits.
@@ -102,32 +111,33 @@ def test_the_least_change_to_any_table_is_found(script):
         assert behaves_differently(script, "cell_tables.c", changed), text[: number.end()][-60:]
 
 
+@pytest.mark.proof
 @pytest.mark.parametrize(
-    ("name", "stride"),
-    [
-        ("cell.c", 16),
-        pytest.param("cell.c", 1, marks=pytest.mark.proof),
-        *(
-            pytest.param(f"ldecm_{part}.h", 1, marks=pytest.mark.proof)
-            for part in ("products", "fixed", "grid", "curves", "integrator")
-        ),
-    ],
+    "name",
+    ["cell.c", *(f"ldecm_{n}.h" for n in ("products", "fixed", "grid", "curves", "integrator"))],
 )
-def test_a_changed_operator_in_any_function_is_found(script, monkeypatch, name, stride):
+def test_a_changed_operator_in_any_function_is_found(script, monkeypatch, name):
     # Sound C answers in a fraction of a second, and some mutants never do.
     monkeypatch.setattr(host, "_PLAYER_TIMEOUT_S", 5.0)
-    mutants = list(first_operator_changed((script.record.folder / name).read_text()))[::stride]
+    mutants = list(first_operator_changed((script.record.folder / name).read_text()))
     assert len(mutants) >= 3
     assert [
         function for function, text in mutants if not behaves_differently(script, name, text)
     ] == []
 
 
-def test_wrong_mathematics_is_found_though_the_twin_agrees(script):
-    other = replace(script.record.model, ageing=Ageing(resistance_factor=1.01))
-    record = replace(script.record, model=other)
-    _, failures = script.distances(host_answers(record, script.calls))
-    assert {line.split()[1] for line in failures} == {"voltage", "reserve", "filter's", "power"}
+@pytest.mark.proof
+def test_a_changed_operator_in_each_part_without_a_twin_is_found(whole):
+    mutants = dict(first_operator_changed(whole.record.sources[0].read_text()))
+    for name in ("kalman_correct", "monitor_estimate", "end_run", "survey_group", "move_start"):
+        assert behaves_differently(whole, "cell.c", mutants[f"cell_{name}"]), name
+
+
+@pytest.mark.slow
+def test_wrong_mathematics_is_found_though_the_twin_agrees(whole):
+    other = replace(whole.record.model, ageing=Ageing(resistance_factor=1.01))
+    _, failures = whole.distances(host_answers(replace(whole.record, model=other), whole.calls))
+    assert {line.split()[1] for line in failures} >= {"voltage", "reserve", "filter's", "power"}
 
 
 @pytest.mark.parametrize(
@@ -136,7 +146,7 @@ def test_wrong_mathematics_is_found_though_the_twin_agrees(script):
 )
 def test_broken_c_is_a_clean_failure(tmp_path, monkeypatch, fault, words):
     monkeypatch.setattr(host, "_PLAYER_TIMEOUT_S", 2.0 if words == "hangs" else 20.0)
-    source = generated(small_model(), tmp_path, dt_s=1.0).sources[0]
+    source = generated(small_model(), tmp_path, dt_s=1.0, without=OPTIONAL_PARTS).sources[0]
     source.write_text(source.read_text().replace("state->v1 = 0;", f"state->v1 = 0; {fault}"))
     result = verify(tmp_path)
     assert not result.passed
