@@ -1,6 +1,6 @@
 """Reserve errors and bounds on a family of simulated cells, with full and with thin data.
 
-The fitter and the bound were tuned on the development half only. Simulating and fitting a half
+`docs/benchmarks.md` says what was tuned on which half. Simulating and fitting a half
 takes about a quarter of an hour on one core; a second run skips the simulation.
 """
 

@@ -39,9 +39,11 @@ _LEAST_SHARE = 0.02
 _NUDGE = 0.01
 _LARGEST_SD, _DECIMALS = 2.0, 4
 
-# These were set on the development half of `benchmarks.family`.
+# These were set on the simulated cells of `benchmarks.family`.
 _DATA_SCALE = 0.7
 _LEAST_FORM_SD, _FORM_CAPACITY_SD = 0.005, 0.002
+# Tables follow a few logs so closely that their errors hide those of the form.
+_ONE_LOG_FORM_SD = 0.145
 # Flights differ in their history by this share of what rested pulses and discharges do. A method
 # that does not allow for that difference is taken to face a large one.
 _HISTORY_SHARE, _UNFITTED_HISTORY = 0.08, 0.35
@@ -49,7 +51,7 @@ _HISTORY_SHARE, _UNFITTED_HISTORY = 0.08, 0.35
 # factor of e by which the current or the overpotential passes the logs' greatest.
 _BEYOND_SD = 0.4
 # Cells differ in how much the cold hurts and warmth helps. One for each knot of temperature.
-_UNTESTED_SD = (0.75, 0.28, 0.03, 0.0, 0.0, 0.0, 0.0, 0.22)
+_UNTESTED_SD = (0.75, 0.28, 0.03, 0.0, 0.0, 0.0, 0.0, 0.18)
 # For each unit of SOC that no log visits.
 _UNSEEN_CAPACITY_SD = 0.1
 # Logs with no temperature may have been some 5 K from the one that is assumed.
@@ -103,6 +105,7 @@ def estimate_bound(
     )
     data_sd = np.hypot(data_sd, np.interp(nodes[1], axes[1], _UNTESTED_SD))
     form_sd = np.hypot(errors_near(nodes, errors, greatest_a), _LEAST_FORM_SD)
+    form_sd = np.hypot(form_sd, _ONE_LOG_FORM_SD / len(campaign.pieces))
     form_sd = np.hypot(form_sd, _HISTORY_SHARE * _history_effect(campaign, fitted))
     if all(p.log.temperature_c is None and p.log.ambient_c is None for p in campaign.pieces):
         data_sd = np.hypot(data_sd, _UNKNOWN_TEMPERATURE_SD)
