@@ -83,8 +83,8 @@ def learn_ageing(
     model: CellModel, folders: Sequence[StrPath], options: ReadOptions | None = None
 ) -> tuple[CellModel, LearntTrend, list[str]]:
     """The new cell with the trend of these lives on top of its own, and notes."""
-    new, notes = as_new(model), []
-    lives = []
+    new, lives = as_new(model), []
+    notes: list[str] = []
     for folder in folders:
         if is_flights_folder(folder):
             flights = sorted(read_flights(folder, options), key=lambda flight: flight.name)

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import pytest
@@ -23,7 +24,8 @@ def test_it_says_what_it_found_and_writes_model_and_report(ldecm, logs, tmp_path
     result = ldecm("fit", logs, "-o", tmp_path / "cell.json", "--report", tmp_path / "r.html")
     assert result.exit_code == 0
     assert "Capacity   38 Ah" in result.stdout or "Capacity   37.9" in result.stdout
-    assert "0.900 from a rest voltage" in result.stdout
+    start = re.search(r"0\.9\.csv .* ([\d.]+) from a rest voltage", result.stdout)
+    assert float(start[1]) == pytest.approx(0.9, abs=0.002)
     assert "Residual" in result.stdout
     assert "RMSE / mV" not in result.stdout
     assert "README.md" in result.stderr

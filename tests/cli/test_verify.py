@@ -21,7 +21,7 @@ def test_passes_beside_the_users_own_files(ldecm, record):
 
 def test_a_changed_operator_fails_with_json_intact(ldecm, record):
     source = record.sources[0]
-    source.write_text(source.read_text().replace("cell_gate(eta - ", "cell_gate(eta + "))
+    source.write_text(source.read_text().replace(") - ldecm_add_scaled(", ") + ldecm_add_scaled("))
     result = ldecm("verify", record.folder, "--json")
     report = json.loads(result.stdout)
     assert (result.exit_code, report["passed"], report["bit_equal"]) == (1, False, False)

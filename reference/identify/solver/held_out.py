@@ -35,7 +35,7 @@ def held_out(problem: Problem, z: Array) -> Array:
         kernel.scatter(touched, piece_half, half)
         owners, unknowns, weights = terms.slots
         by_slots = problem.misfit.by_inputs(terms.played)[:, owners] * weights
-        own = np.bincount(unknowns.ravel(), by_slots.ravel(), len(z))
+        own = np.bincount(unknowns.ravel(), by_slots.ravel(), len(z)).astype(float)
         gradient += own
         if (log := pieces[terms.piece].log) in chosen:
             by_log[log].append(_Piece(terms, own, touched, piece_half))

@@ -105,7 +105,8 @@ class HysteresisEffect(OptionalState):
     def __init__(self, campaign: Campaign, soc: Array, ocv_v: Array) -> None:
         super().__init__(campaign, soc, ocv_v)
         self._soc = campaign.axes[0]
-        self._knots, self._shares = (x.T for x in corners([self._soc], [soc]))
+        knots, shares = corners([self._soc], [soc])
+        self._knots, self._shares = knots.T, shares.T
         covariance = np.eye(1 + len(self._soc))
         covariance[1:, 1:] = 1.0 + 0.5 * smooth(self._soc, _GAP_SOC_LENGTH)
         mean = np.append(

@@ -48,7 +48,7 @@ def test_the_error_cost_is_the_six_terms_written_out(measured):
     ):
         seen.append(advance(state, PARAMETERS, LAW, 1.0, current_a, at * duration_s))
         state = advance(seen[-1], PARAMETERS, LAW, 1.0, current_a, (1.0 - at) * duration_s)
-    _, v1_v, v2_v, r_ld_ohm = np.array(seen).T
+    _, v1_v, v2_v, r_ld_ohm = np.array(seen).T[:4]
     rc_error_v = v1_v + v2_v + rows.current_a * PARAMETERS.r0_ohm - drop_v
     error_v = rc_error_v + rows.current_a * r_ld_ohm
     slope = np.append(0.0, np.diff(error_v) / np.maximum(np.diff(rows.seen_time_s), 1.0))
