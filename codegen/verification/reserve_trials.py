@@ -28,6 +28,8 @@ _YEAR_S = 3.2e7
 _SLICES = 300
 # A limit is grazed if moving it by this much either way moves the answer by more than this.
 _GRAZING_V, _GRAZING_S = 0.003, 6.0
+# A collapse is barely escaped if this share of the power moves the answer by over this share too.
+_EDGE_POWER_SHARE, _EDGE_TIME_SHARE = 0.001, 0.02
 _LEAST_DISTANCE_S = 10.0
 
 
@@ -68,10 +70,10 @@ def costed(b: Blueprint) -> dict[str, list[Call]]:
 
 
 def flight_trial(b: Blueprint, flight: Flight) -> Trial:
-    def times_s(v_min_change_v: float) -> Array:
+    def times_s(v_min_change_v: float = 0.0, more_power: float = 0.0) -> Array:
         limits = b.model.limits._replace(v_min_v=b.model.limits.v_min_v + v_min_change_v)
         model = replace(b.model, ageing=flight.ageing or b.model.ageing, limits=limits)
-        conditions = (flight.power_w, flight.temperature_c, flight.ambient_c)
+        conditions = (flight.power_w * (1.0 + more_power), flight.temperature_c, flight.ambient_c)
         start = State(single(flight.soc))
         expected = predict_reserve(model, start, flight.plan, *conditions, with_bounds=False)
         kept_s = b.model.margin.conservative_s(expected.reserve_s) if b.model.margin else 0.0
@@ -79,12 +81,15 @@ def flight_trial(b: Blueprint, flight: Flight) -> Trial:
 
     def errors(answers: Words) -> Errors:
         found_s = floats(answers[-1, 1:4])
-        error_s = worst(found_s - times_s(0.0))
-        if error_s > 0.5 * RESERVE.most:
-            # A voltage that only grazes the limit turns a millivolt into many seconds.
-            early_s, late_s = (times_s(sign * _GRAZING_V) for sign in (1.0, -1.0))
-            if late_s[2] - early_s[2] > _GRAZING_S:
-                error_s = worst(found_s - np.clip(found_s, early_s, late_s))
+        expected_s = times_s()
+        error_s = worst(found_s - expected_s)
+        edge_s = max(_EDGE_TIME_SHARE * expected_s[2], _GRAZING_S)
+        # On such an edge, a millivolt is worth many seconds, and either side's answer will do.
+        for nudge, least_s in (((_GRAZING_V, 0.0), _GRAZING_S), ((0.0, _EDGE_POWER_SHARE), edge_s)):
+            if error_s > 0.5 * RESERVE.most:
+                early_s, late_s = (times_s(*(sign * x for x in nudge)) for sign in (1.0, -1.0))
+                if late_s[2] - early_s[2] > least_s:
+                    error_s = worst(found_s - np.clip(found_s, early_s, late_s))
         yield RESERVE, error_s
 
     return Trial(flight.name, flight.calls(), errors)

@@ -75,7 +75,7 @@ def test_one_changed_table_entry_fails(ldecm, module, tmp_path):
 
 
 def test_a_changed_operator_fails_in_the_firmware_itself(ldecm, module, tmp_path):
-    folder = edited(module, tmp_path, "cell.c", r"\(state == NULL\) \?", "(state != NULL) ?")
+    folder = edited(module, tmp_path, "cell.c", r"\) - ldecm_add_scaled\(", ") + ldecm_add_scaled(")
     run = boot(ldecm, folder, tmp_path / "out")
     assert run.returncode == 1
     assert "FAIL" in run.stderr
