@@ -13,7 +13,7 @@ from ldecm.reference.model.cell import Noise
 from ldecm.reference.support.errors import CheckError, InputError
 
 # A row counts for its duration up to this long, so that days of rest do not drown the loads.
-_LONGEST_COUNTED_S = 10.0
+_LONGEST_COUNTED_S, _LOAD_RATE = 10.0, 0.01
 # A log is unexplained if its typical error is above this many volts plus this share of its drop.
 _UNEXPLAINED_V, _UNEXPLAINED_SHARE = 0.03, 0.15
 # No row counts for more than this many times that, so a missed knee alone condemns no log.
@@ -47,13 +47,21 @@ def log_errors(campaign: Campaign, played: Replay, shift_soc: Array) -> list[Log
     owners = [firsts.setdefault(piece.log, n) for n, piece in enumerate(campaign.pieces)]
     error_v, drop_v = played.voltage_v - rows.voltage_v, rows.voltage_v - played.ocv_v
     excess = abs(error_v) / (_UNEXPLAINED_V + _UNEXPLAINED_SHARE * abs(drop_v))
-    total, squares, excesses = (
-        np.bincount(np.take(owners, rows.piece), counts * values, len(owners))
-        for values in (1.0, error_v**2, np.minimum(excess, _MOST_EXCESS))
-    )
-    total[total == 0.0] = np.nan
+    # Rows crowd into a knee, so a load is judged by its time, however long its rows are.
+    is_load = np.abs(rows.current_a) > _LOAD_RATE * campaign.found.capacity_ah
+    lengths = np.where(is_load, np.maximum(rows.seen_for_s / _LONGEST_COUNTED_S, 1.0), 1.0)
+
+    def means(values: Array, weights: Array) -> Array:
+        total, weighted = (
+            np.bincount(np.take(owners, rows.piece), x, len(owners))
+            for x in (weights, weights * values)
+        )
+        return np.asarray(weighted / np.where(total == 0.0, np.nan, total))
+
     start_soc = campaign.start_soc + shift_soc[rows.bounds[:-1]]
-    figures = np.transpose([start_soc, np.sqrt(squares / total), excesses / total])
+    rmse_v = np.sqrt(means(error_v**2, counts))
+    excesses = means(np.minimum(excess, _MOST_EXCESS), counts * lengths)
+    figures = np.transpose([start_soc, rmse_v, excesses])
     return [LogError(log, *figures[n].tolist()) for log, n in firsts.items()]
 
 

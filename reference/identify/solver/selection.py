@@ -1,5 +1,7 @@
 """Which optional states a cell gets, and how much its specimens differ: by logs left out."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ldecm.reference.identify.options import FitOptions
@@ -9,9 +11,21 @@ from ldecm.reference.identify.solver.problem import Problem
 from ldecm.reference.identify.solver.specimens import Spread
 from ldecm.reference.identify.solver.stages import Solution, Stage, Stages
 
-# A state is followed up if a glance shows that it takes the first share off the cost, and kept if
-# it takes the second off that of logs which are left out. Slow charges gain from any hysteresis.
-_HYSTERESIS_GAINS, _CORE_GAINS = (0.04, 0.2), (0.004, 0.005)
+
+class _Hurdles(NamedTuple):
+    flag: str
+    # Shares that a state must take off: of the cost at a glance and after a trial, to be followed
+    # up, and of the cost of logs that are left out, to be kept.
+    glance: float
+    trial: float
+    paying: float
+    # A log that nothing else is like is far off either way. Its ratio of costs counts within these.
+    ratios: tuple[float, float]
+
+
+# Slow charges gain much from any hysteresis. A core gains a little in every hard load.
+_HYSTERESIS = _Hurdles("hysteresis", 0.04, 0.1, 0.2, (0.25, 2.0))
+_CORE = _Hurdles("core-temperature", 0.004, 0.0, 0.005, (0.8, 1.25))
 # Over the number of logs: what chance alone may seem to gain.
 _CHANCE_GAIN = 0.25
 # Where each log is the only one of its kind, leaving it out says little. So a state also stays if
@@ -36,12 +50,11 @@ def _with_hysteresis(stages: Stages, without: Solution, is_wanted: bool | None) 
     # Only a long charge tells the curve of charge from that of discharge.
     if not (stages.campaign.is_recharge.any() if is_wanted is None else is_wanted):
         return without
-    promising, paying = _HYSTERESIS_GAINS
     trial = stages.solve(_GLANCE, without.parts.plus("hysteresis"), without)
-    if not is_wanted and trial.minimum.cost > (1.0 - promising) * without.minimum.cost:
+    if not is_wanted and trial.minimum.cost > (1.0 - _HYSTERESIS.glance) * without.minimum.cost:
         return without
     trial = stages.solve(_TRIAL, trial.parts, trial)
-    return trial if is_wanted else _if_it_pays(stages, without, trial, paying, "hysteresis")
+    return trial if is_wanted else _if_it_pays(stages, without, trial, _HYSTERESIS)
 
 
 def _with_core(stages: Stages, without: Solution, is_wanted: bool | None) -> Solution:
@@ -49,12 +62,12 @@ def _with_core(stages: Stages, without: Solution, is_wanted: bool | None) -> Sol
     is_sensed = any(piece.log.temperature_c is not None for piece in stages.campaign.pieces)
     if not (is_sensed if is_wanted is None else is_wanted):
         return without
-    (promising, paying), parts = _CORE_GAINS, without.parts.plus("core")
+    parts = without.parts.plus("core")
     gain, first = _core_score(stages.problem(parts, True, without), without)
-    if not is_wanted and gain < promising:
+    if not is_wanted and gain < _CORE.glance:
         return without
     trial = stages.solve(_TRIAL, parts, without, {"core": first})
-    return trial if is_wanted else _if_it_pays(stages, without, trial, paying, "core-temperature")
+    return trial if is_wanted else _if_it_pays(stages, without, trial, _CORE)
 
 
 def likeliest_spread(solution: Solution, first: Spread) -> Spread:
@@ -85,20 +98,20 @@ def _core_score(problem: Problem, without: Solution) -> tuple[float, float]:
     return float(0.5 * step**2 / covariance[rise] / cost), float(RISE_K_AH_PER_W.unknown(found))
 
 
-def _if_it_pays(
-    stages: Stages, without: Solution, trial: Solution, paying: float, flag: str
-) -> Solution:
+def _if_it_pays(stages: Stages, without: Solution, trial: Solution, hurdles: _Hurdles) -> Solution:
+    if hurdles.trial and trial.minimum.cost > (1.0 - hurdles.trial) * without.minimum.cost:
+        return without
     # The trial has had more rounds, and that alone must not win.
     without = stages.solve(_TRIAL, without.parts, without)
     cost, whose = without.minimum.cost, "the fit"
     gain = 1.0 - trial.minimum.cost / cost
     if gain < max(_PLAIN_GAIN, _PLAIN_FALL / cost):
         before, after = (held_out(one.problem, one.minimum.unknowns) for one in (without, trial))
-        # A log that nothing else is like is far off either way, and must not decide alone.
-        gain = 1.0 - np.average(np.clip(after / before, 0.25, 2.0), weights=np.sqrt(before))
-        if not gain > paying + _CHANCE_GAIN / len(before):
+        gain = 1.0 - np.average(np.clip(after / before, *hurdles.ratios), weights=np.sqrt(before))
+        if not gain > hurdles.paying + _CHANCE_GAIN / len(before):
             return without
         whose = "logs left out"
+    flag = hurdles.flag
     stages.notes.append(
         f"the model has a state for {flag.replace('-', ' ')}, which lowers the cost of {whose} "
         f"by {gain:.0%}; --no-{flag} leaves it off"
