@@ -51,6 +51,7 @@ def _of_ageing(model: CellModel) -> Constants:
     trend = health_of(model).trend
     plain = {
         "ONSET_SEVERITY": health.ONSET_SEVERITY,
+        "LEAST_GROWN": health.LEAST_GROWN,
         "SPREAD": trend.spread,
         "CREDIBLE_YOUTH": health.CREDIBLE_YOUTH**2,
         "STRETCH_DOUBT": health.DOUBT_SHARES[0],

@@ -15,7 +15,8 @@ MOST_VISIBLE = np.array([1.5, 1.5, 3.0, 3.0, 3.0])
 # What each costs a typical hover, as the stretch of capacity that would cost the same.
 SEVERITY = np.array([1.0, 0.0, 0.17, 0.3, 0.13])
 # The onset of ageing is half over at this severity.
-ONSET_SEVERITY = 0.02
+ONSET_SEVERITY = 0.012
+LEAST_GROWN = 1e-6
 # What only a flight to the limit shows: more stretch at the empty end, and other growths in a long
 # hover near the collapse than in the short ones of service.
 HIDDEN = ("capacity_stretch", "r0_growth", "r1_growth", "r2_growth")
@@ -41,18 +42,17 @@ class Trend(NamedTuple):
     lives: int = 0
 
 
-# Fitted on simulated lives under a stronger prior than benchmarks.default_trend has, and chosen
-# over that one by the lives of pouch38. docs/benchmarks.md compares the two.
+# Fitted on simulated lives, together with the learner's noise, by benchmarks.default_trend.
 DEFAULT_TREND = Trend(
     np.array(
         [
-            [-0.03, 0.0, 0.01, 0.0, 0.02, 0.0],
-            [-0.17, 0.0, 0.2, 0.36, 0.07, 0.0],
-            [-0.4, 0.0, 0.04, 0.5, -0.07, 0.0],
-            [-0.76, 0.0, -0.04, -0.17, -0.59, 0.0],
+            [-0.13, 0.35, 0.02, -0.08, 0.01, 0.015],
+            [-0.1, -0.03, 0.1, 0.31, 0.03, 0.02],
+            [-1.11, -0.19, -0.07, 0.53, 0.06, 0.006],
+            [-0.81, 0.29, -0.12, 0.28, -0.74, 0.025],
         ]
     ),
-    spread=0.25,
+    spread=0.2,
 )
 
 
@@ -85,10 +85,13 @@ class Health(NamedTuple):
         """What hidden ageing follows: the growth of each visible part, and the onset of ageing.
 
         The first is the stretch that the positive electrode does not share: that of lost lithium.
+        A resistance that grows while the others shrink shows how the fit split them, not ageing.
         """
-        grown, severity = self.visible.copy(), self.severity
-        grown[0] -= grown[1]
-        return np.append(np.maximum(grown, 0.0), severity / (severity + ONSET_SEVERITY))
+        grown, severity = np.maximum(self.visible, 0.0), self.severity
+        grown[0] = max(self.visible[0] - self.visible[1], 0.0)
+        net, gross = (max(float(SEVERITY[2:] @ x[2:]), 0.0) for x in (self.visible, grown))
+        grown[2:] *= (net / max(gross, LEAST_GROWN)) ** 2
+        return np.append(grown, severity / (severity + ONSET_SEVERITY))
 
     @property
     def doubt(self) -> float:

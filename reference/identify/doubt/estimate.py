@@ -59,7 +59,7 @@ _UNKNOWN_TEMPERATURE_SD = 0.07
 # Of capacity and resistance. A data sheet shows a typical new cell, on its maker's rig.
 _SHEET_SPREAD = (0.03, 0.15)
 # A pack ends with its weakest cell, sooner than its plateau shows.
-_WEAKEST_CELL = 1.25
+_WEAKEST_CELL = 1.4
 _REST_SD_V = 0.001
 _HEAT_SCALE, _LEAST_TEMPERATURE_SD_K = 1.5, 0.3
 

@@ -23,7 +23,7 @@ from ldecm.reference.model.health import SEVERITY, VISIBLE, Health
 MOST_SAVED = 1e6
 START_HALVINGS = 12
 # The negative electrode is taken to shrink by this share of the capacity that is lost.
-NEGATIVE_SHARE = 0.15
+NEGATIVE_SHARE = 0.45
 _ROOM_C, _ONE_TEMPERATURE_K = 25.0, 2.0
 _LEAST, _MOST = health.LEAST_VISIBLE, health.MOST_VISIBLE
 _LOWER_TRIANGLE = np.tril_indices(len(VISIBLE))

@@ -10,8 +10,8 @@ from ldecm.reference.model.cell import CellModel
 # The ways in which a cell changes: a column has the sd that one adds to each visible part in a
 # cycle, the discharge of one capacity. They are lost lithium, a loss of everything alike, a loss
 # of the positive electrode alone, and the growth of each resistance.
-_CHANGES = np.diag([0.0, 0.0, 0.0, 0.07, 0.05, 0.12])[1:]
-_CHANGES[:2, :3] = [[0.009, 0.008, 0.0], [0.003, 0.008, 0.003]]
+_CHANGES = np.diag([0.0, 0.0, 0.0, 0.17, 0.04, 0.15])[1:]
+_CHANGES[:2, :3] = [[0.009, 0.0053, 0.0], [0.005, 0.0053, 0.002]]
 CHANGE_COVARIANCE = _CHANGES @ _CHANGES.T
 # What a BMS, and the shape of an aged cell's curve, add to the error that the fit saw.
 _SERVICE_V = 0.005
@@ -41,14 +41,14 @@ class HealthNoise(NamedTuple):
     specimen_capacity: float
     specimen_resistance: float
     jump_share: float = 0.15
-    slow_share: float = 0.05
-    depletion_share: float = 0.05
-    charge_share: float = 0.6
-    charge_slow_share: float = 0.7
+    slow_share: float = 0.095
+    depletion_share: float = 0.11
+    charge_share: float = 1.4
+    charge_slow_share: float = 0.75
     # Errors persist this long, so a shorter block counts as part of a sample.
-    correlation_s: float = 100.0
+    correlation_s: float = 140.0
     # On a curve flatter than this, a small error would be a large one of charge.
-    flat_slope_v: float = 0.05
+    flat_slope_v: float = 0.07
     least_slope_v: float = 0.01
     # Blocks start short after a change of load, and double up to these lengths.
     empty_block_s: float = 1e-6
@@ -58,9 +58,10 @@ class HealthNoise(NamedTuple):
     longest_block_s: float = 20.0
     # A sample this long is a block of its own.
     slow_sample_s: float = 2.5
-    # The count of charge: at a start, and what it gains in a cycle and in a second.
+    # The count of charge: at a start, and what it gains in a cycle and in a second. No sensor is as
+    # bad as that, but a count that may wander takes up the curve's errors, which health must not.
     lost_charge: float = 0.1
-    count_per_cycle: float = 0.0015
+    count_per_cycle: float = 0.025
     count_per_s: float = 0.001 / 60.0
     # The doubt of a new cell, and the most that doubt may grow to, in cycles of change.
     start_cycles: float = 0.5
@@ -77,7 +78,7 @@ class HealthNoise(NamedTuple):
     relaxed_v: float = 0.001
     # Errors of the model repeat from flight to flight and are in its own bound, so only this share
     # of the filter's sd counts as doubt about health.
-    doubt_share: float = 0.5
+    doubt_share: float = 0.35
     # The cooling factor: at first, in a cycle, and the error of the cell's excess over ambient.
     cooling: float = 0.4
     cooling_per_cycle: float = 0.05
