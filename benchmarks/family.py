@@ -1,7 +1,7 @@
 """Reserve errors and bounds on a family of simulated cells, with full and with thin data.
 
 `docs/benchmarks.md` says what was tuned on which half. Simulating and fitting a half
-takes about a quarter of an hour on one core; a second run skips the simulation.
+takes about ten minutes on one core; a second run skips the simulation.
 """
 
 import argparse
@@ -15,6 +15,8 @@ from benchmarks.fit_speed import DATA, ROOT
 from ldecm.reference import CellModel, FitOptions, fit, save_model
 from ldecm.reference.assess.calibration import check_bound, predict_all
 from ldecm.reference.logs import Flight, read_flights
+
+FOLDER = ROOT / "build" / "family"
 
 
 def summary(model: CellModel, flights: Sequence[Flight]) -> str:
@@ -40,7 +42,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("half", choices=[*HALVES, "pouch38"])
     parser.add_argument("--seed", type=int, default=0, help="Another draws other cells.")
-    parser.add_argument("--folder", type=Path, default=ROOT / "build" / "family")
+    parser.add_argument("--folder", type=Path, default=FOLDER)
     given = parser.parse_args()
     if given.half == "pouch38":
         score("pouch38", DATA / "pouch38", 2.75, "fd/*_25degC_*", given.folder)

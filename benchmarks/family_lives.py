@@ -1,7 +1,4 @@
-"""Seeded lives of the family's cells, each of which wears in its own mix of ways.
-
-python -m benchmarks.family_lives FOLDER [--half development] [--cell N]
-"""
+"""Seeded lives of some of the family's cells, each of which wears in its own mix of ways."""
 
 import argparse
 from concurrent.futures import ThreadPoolExecutor
@@ -9,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.family_cells import HALVES, Member, highest_rate, members
+from benchmarks.family import FOLDER
+from benchmarks.family_cells import Member, highest_rate, members
 from ldecm.reference.lab.ageing import Wear
 from ldecm.reference.lab.flight_plans import HOVER_SHARE_OF_MAX_RATE, PlannedFlight, plan_flights
 from ldecm.reference.lab.life import cycle_life
 
 FLIGHTS = 28
-# For each cell of a half. The first is a power cell of the kind that flies.
-LIVES = (11, 4, 2, 0, 0, 0)
+# How many lives each cell of a half has. The first is a power cell of the kind that flies.
+LIVES = {"development": (14, 4, 4, 2, 0, 0), "scored": (4, 0, 0, 2, 0, 0)}
 # Each cell's lives after these also slow the diffusion within its particles.
 _LIVES_WITHOUT_DIFFUSION = 10
 
@@ -76,13 +74,12 @@ def simulate_lives(cell: Member, count: int, folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--half", choices=HALVES, default="development")
-    parser.add_argument("--cell", type=int, action="append", help="only these, from 1")
-    arguments = parser.parse_args()
-    for number, (cell, count) in enumerate(zip(members(arguments.half), LIVES, strict=True), 1):
-        if count and number in (arguments.cell or [number]):
-            simulate_lives(cell, count, arguments.folder / cell.name)
+    parser.add_argument("--folder", type=Path, default=FOLDER)
+    folder = parser.parse_args().folder
+    for half, counts in LIVES.items():
+        for cell, count in zip(members(half), counts, strict=True):
+            if count:
+                simulate_lives(cell, count, folder / cell.name)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ class CompiledMonitor:
         with tempfile.TemporaryDirectory() as scratch:
             parts = parts_without(("power-limit", "pack"))
             record = Record(Path(scratch), "cell", DEFAULT_DT_S, model, parts)
-            write_folder(scratch, module_files(record))
+            write_folder(scratch, self._files(record))
             source = record.render("driver/monitor_replay.c.j2")
             flags = ["-std=c99", optimisation, "-iquote", scratch]
             self._lib = load_compiled(host_compiler(), source, flags, ctypes.CDLL)
@@ -77,6 +77,9 @@ class CompiledMonitor:
 
     def restore(self, saved: bytes, asleep_s: float) -> None:
         self._call("cell_monitor_restore", saved, ctypes.c_size_t(len(saved)), float(asleep_s))
+
+    def _files(self, record: Record) -> dict[str, str]:
+        return module_files(record)
 
     def _call(self, function: str, *arguments: Any) -> None:
         given = (ctypes.c_float(it) if isinstance(it, float) else it for it in arguments)

@@ -22,9 +22,9 @@ _SIGN_SIZES, _HIDDEN_SIZES = (
     np.array([0.1, 0.1, 0.5, 0.2, 0.3, 1.0]),
     np.array([0.1, 0.25, 0.2, 0.3]),
 )
-_PRIOR_SDS = 0.3 * np.outer(_HIDDEN_SIZES, 1.0 / _SIGN_SIZES)
+PRIOR_SDS = 0.3 * np.outer(_HIDDEN_SIZES, 1.0 / _SIGN_SIZES)
 # A few lives cannot tell the three resistances apart, so their slopes stay nearer the prior.
-_USUAL_FREEDOM = np.array([[1.0], [0.5], [0.5], [0.5]])
+_FREEDOM = np.array([[1.0], [0.5], [0.5], [0.5]])
 _ROUNDS = 2
 _NUDGES = 0.15 * _HIDDEN_SIZES
 # The error of a new cell's test, and of a measured capacity, as stretches.
@@ -34,7 +34,7 @@ _MODEL_SD = 0.015
 # The tests of one life err together, and count as this many at most.
 _TESTS_IN_A_LIFE = 12.0
 # The earlier spread is mostly that between kinds of cell, and counts as this share of a life.
-_PRIOR_LIVES = 0.3
+_PRIOR_LIVES = 0.12
 _BOUND_SDS, _BOUND_SHARE = 1.645, 0.95
 _SPREADS = np.linspace(0.04, 1.0, 193)
 
@@ -51,13 +51,8 @@ class LearntTrend(NamedTuple):
     errors_after_s: Array
 
 
-def learn_trend(
-    lives: Sequence[Life], prior: Trend, freedom: Array = _USUAL_FREEDOM
-) -> LearntTrend:
-    """Gauss-Newton from the prior's slopes, with Huber's weights against a stray test.
-
-    `freedom` scales how far each slope may stray from the prior.
-    """
+def learn_trend(lives: Sequence[Life], prior: Trend) -> LearntTrend:
+    """Gauss-Newton from the prior's slopes, with Huber's weights against a stray test."""
     tests = [(life.new, test) for life in lives for test in life.tests]
     shares = [min(_TESTS_IN_A_LIFE / len(life.tests), 1.0) for life in lives for _ in life.tests]
     signs = np.array([test.health.signs for _, test in tests])
@@ -66,7 +61,7 @@ def learn_trend(
     measured = np.isfinite(stretches)
     seen = np.array([test.health.visible[0] for _, test in tests])
     by_stretch = np.kron(np.eye(len(HIDDEN))[0], signs)[measured]
-    weights, prior_sds = np.sqrt(shares), _PRIOR_SDS * freedom
+    weights, prior_sds = np.sqrt(shares), PRIOR_SDS * _FREEDOM
 
     slopes: Array = prior.slopes.ravel()
     errors_before_s = None

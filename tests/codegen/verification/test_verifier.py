@@ -61,7 +61,9 @@ def first_operator_changed(text):
         # A clamp that is off by one only reads past a table with no weight. Eva finds that.
         operator = re.search(f"(?! - 1\\))({'|'.join(map(re.escape, SWAPS))})", body)
         # Routes for Arm cores do not run on the host.
-        if operator and not any(route in body for route in ("__asm__", "may_alias", "weight << 15u")):
+        if operator and not any(
+            route in body for route in ("__asm__", "may_alias", "weight << 15u")
+        ):
             start, end = (function.start(2) + place for place in operator.span())
             yield function[1], text[:start] + SWAPS[operator[0]] + text[end:]
 
