@@ -2,8 +2,8 @@
 
     python -m benchmarks.default_trend [--without life-dry ...]
 
-It needs the models that `benchmarks.family` leaves for both halves and for pouch38, and the lives of
-`benchmarks.family_lives`. A life of pouch38 that is left out is scored but not fitted.
+It needs the models that `benchmarks.family` leaves for both halves and for pouch38, and the lives
+of `benchmarks.family_lives`. A life of pouch38 that is left out is scored but not fitted.
 """
 
 import argparse

@@ -70,10 +70,10 @@ def command(output: str, force: bool) -> None:
     click.echo(f"{len(made.files)} files, with {made.table_bytes:,} bytes of tables")
 
     _announce("verify", module)
-    proof = verify(module)
-    if not proof.passed:
-        raise CheckError("; ".join(proof.failures))
-    click.echo(f"PASSED: bit-equal to the twin and close to the model in {proof.calls:,} calls")
+    checked = verify(module)
+    if not checked.passed:
+        raise CheckError("; ".join(checked.failures))
+    click.echo(f"PASSED: bit-equal to the twin and close to the model in {checked.calls:,} calls")
 
     click.secho("\nThe generated monitor, through the life of a simulated cell", bold=True)
     _live(model, data / "life-film", life_picture)

@@ -46,7 +46,7 @@ _LEAST_FORM_SD, _FORM_CAPACITY_SD = 0.005, 0.002
 _ONE_LOG_FORM_SD = 0.145
 # Flights differ in their history by this share of what rested pulses and discharges do. A method
 # that does not allow for that difference is taken to face a large one.
-_HISTORY_SHARE, _UNFITTED_HISTORY = 0.08, 0.35
+_HISTORY_SHARE, _UNFITTED_HISTORY = 0.06, 0.47
 # No linear analysis sees a collapse that the logs never came near. This much is added for each
 # factor of e by which the current or the overpotential passes the logs' greatest.
 _BEYOND_SD = 0.4
@@ -150,11 +150,12 @@ def _rounded(bound: Bound) -> Bound:
 
 
 def _history_effect(campaign: Campaign, fitted: Electrical) -> float:
-    """How far the logs' starts move the logarithm of R2. See `solver.rested_starts`."""
+    """How far the logs' starts move the logarithms of R2 and of depletion's rates, together."""
     if fitted.factors is None:
         return _UNFITTED_HISTORY * bool(rested_starts(campaign))
-    fast, slow = (fitted.factors[:, INPUTS.index(name)] for name in ("r1_ohm", "r2_ohm"))
-    return float(np.ptp(np.log(slow / fast)))
+    names = ("r1_ohm", "r2_ohm", "theta_r_per_s")
+    fast, slow, rates = (np.log(fitted.factors[:, INPUTS.index(name)]) for name in names)
+    return float(np.ptp(slow - fast) + np.ptp(rates))
 
 
 def _axes(seen_c: Array, greatest_a: float) -> Axes:

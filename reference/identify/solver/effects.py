@@ -12,10 +12,14 @@ from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.grid import Indices
 
 # What is added to a row's SOC, to the temperature at which its parameters are looked up, to the
-# logarithm of its resistances or of R2 alone, and to its open-circuit voltage.
-Control = Literal["soc", "rise_k", "log_ohm", "log_r2", "offset_v"]
+# logarithm of its resistances, of R2 alone or of depletion's rates, and to its open-circuit voltage.
+Control = Literal["soc", "rise_k", "log_ohm", "log_r2", "log_rates", "offset_v"]
 # The inputs that a logarithm scales.
-SCALED: dict[Control, np.ndarray] = {"log_ohm": IS_OHM, "log_r2": np.array(INPUTS) == "r2_ohm"}
+SCALED: dict[Control, np.ndarray] = {
+    "log_ohm": IS_OHM,
+    "log_r2": np.array(INPUTS) == "r2_ohm",
+    "log_rates": np.isin(INPUTS, ["theta_eta_ohm_per_v_s", "theta_r_per_s"]),
+}
 
 
 class Moves(NamedTuple):

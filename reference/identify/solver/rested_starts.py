@@ -1,20 +1,22 @@
-"""Why a pulse from rest at a low SOC flatters a cell, and the one unknown that allows for it.
+"""Why a pulse from rest at a low SOC flatters a cell, and how the fit allows for it.
 
 Such a pulse finds the electrodes evenly filled. A flight gets there under load, with gradients that
-outlast both RC pairs. So R2 gets a factor by how low a piece starts, and the tables are those of a
-cell that started nearly full.
+outlast both RC pairs. So R2 and the rates of depletion get a factor by how low a piece starts, and
+the tables are those of a cell that started nearly full.
 """
 
 import numpy as np
 
 from ldecm.reference.identify.prepare.campaign import Campaign
-from ldecm.reference.identify.solver.effects import Linear, Moves
+from ldecm.reference.identify.solver.effects import Known, Linear, Moves
 from ldecm.reference.model.arithmetic import Array
 
 _TAKE_OFF_SOC = 0.96
 # Of the logarithm of R2, for a whole SOC. Logs may ask for more, but that is diffusion in the
 # particles, which a cruise does not leave behind: flights are then under-predicted.
-_SD, _LARGEST = 0.3, 0.24
+_SD, _LARGEST = 0.3, 0.14
+# Likewise of the rates. Logs cannot tell it from a trend with SOC, so it is that of simulated cells.
+_RATES = -0.14
 _LEAST_DEPTH_SOC = 0.2
 
 
@@ -36,4 +38,7 @@ def rested_starts(campaign: Campaign) -> dict[str, Linear]:
     if depth_soc.max() < _LEAST_DEPTH_SOC:
         return {}
     only = np.zeros((len(rows), 1), dtype=np.intp)
-    return {"rested": _Capped("log_r2", np.full((1, 1), _SD**2), 0.2, only, depth_soc[:, None])}
+    return {
+        "rested": _Capped("log_r2", np.full((1, 1), _SD**2), 0.2, only, depth_soc[:, None]),
+        "rested rates": Known("log_rates", _RATES * depth_soc),
+    }

@@ -16,7 +16,7 @@ from ldecm.reference.model.grid import Indices
 
 # Repeats differ by less than this: in their first temperature and top SOC, and in the logarithms of
 # their mean discharge current, of its ripple and of the charge that they draw.
-_ALIKE = np.array([4.0, 0.04, 0.08, 0.05, 0.7])
+_ALIKE = np.array([4.0, 0.04, 0.03, 0.02, 0.7])
 # Pulses near empty are alike whatever their rate, as each ends at once.
 _LEAST_DRAWN_SOC = 0.04
 _HELD_SHARE = 1e-6

@@ -19,13 +19,16 @@ UPPER: Side = -1
 NO_BOUND_NOTE = "this model has no bounds: fit its logs again with this release to get them"
 # A functional form is sampled at this many points along SOC, temperature and current.
 _FORM_SAMPLES = (61, 19, 25)
+# Where the logs leave it open, the fit leans to the safe side, so the better cell lies further off.
+_BETTER_CELLS_SHARE = 2.0
 
 
 @lru_cache(maxsize=8)
 def bounding_cell(model: CellModel, side: Side, only: Source | None = None) -> CellModel:
     """A table model with no bound of its own. Start it from `bounding_start`."""
     assert model.bound, "callers check that the model has a bound"
-    shift, own = model.bound.shift(only), model.maps.axes
+    data_sd = model.bound.data_sd * (_BETTER_CELLS_SHARE if side == UPPER else 1.0)
+    shift, own = replace(model.bound, data_sd=data_sd).shift(only), model.maps.axes
     if not isinstance(model.maps, Tables):
         soc, cell_c, load_a = map(np.linspace, *np.transpose(own), _FORM_SAMPLES)
         own = soc, cell_c, load_a

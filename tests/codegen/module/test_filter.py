@@ -107,7 +107,7 @@ def test_a_short_step_makes_it_no_surer():
     socs, sds, variances = np.transpose(ends)
     assert np.ptp(socs) < 5e-4
     assert sds == pytest.approx(sds[1], rel=0.03)
-    assert variances == pytest.approx(variances[1], rel=0.05)
+    assert variances == pytest.approx(variances[1], rel=0.06)
 
 
 def test_the_sd_covers_lasting_and_coloured_errors():

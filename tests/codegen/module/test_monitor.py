@@ -214,8 +214,10 @@ def test_the_bytes_of_version_1_still_open():
     monitor.restore(saved, 0.0)
     socs = exact.soc, monitor.play(np.array([[0.0, 0.0, math.nan, 25.0, 25.0]]))[0, 0]
     assert socs == pytest.approx((0.4958, 0.4958), abs=1e-4)
-    for capacity_ah in (exact.capacity_ah, monitor.capacity_ah):
-        assert capacity_ah / model.capacity_ah == pytest.approx(0.928, abs=0.01)
+    # The trend that turns what was seen into a capacity may improve; what was seen must stay.
+    for restored in (exact, monitor):
+        assert restored.save()[4 * 31 : 4 * 36] == saved[4 * 31 : 4 * 36]
+        assert restored.capacity_ah / model.capacity_ah == pytest.approx(0.9, abs=0.04)
 
 
 def test_the_documented_store_outlasts_a_cut_at_any_byte(tmp_path):

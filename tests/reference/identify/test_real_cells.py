@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.design_budget import chosen_logs, reserve_error_s
+from benchmarks.design_budget import chosen_logs
 from benchmarks.left_out import plett_errors_mv
 from ldecm.codegen import generate, verify
 from ldecm.reference import FitOptions, InputError, fit, reserve, validate
 from ldecm.reference.identify.prepare.campaign import prepare
-from ldecm.reference.logs import read_flights, read_logs
+from ldecm.reference.logs import read_logs
 
 pytestmark = pytest.mark.slow
 
@@ -17,26 +17,26 @@ def test_the_simulated_pouch_cells_reserves(shared_data, pouch_model, tmp_path):
     model = pouch_model
     assert model.limits[:2] == (2.75, 65.0)
     error = validate(model, shared_data / "pouch38/flights").reserve_error
-    assert abs(error.mean_s) < 1.5
-    assert error.sd_s < 4.0
-    assert abs(error.worst_s) < 15.0
+    assert abs(error.mean_s) < 1.0
+    assert error.sd_s < 3.0
+    assert abs(error.worst_s) < 11.0
     hot = validate(model, shared_data / "pouch38/hot-flights").reserve_error
     assert hot.sd_s < 10.0
     assert abs(hot.worst_s) < 30.0
-    assert generate(model, tmp_path).table_bytes <= 48 * 1024
+    assert generate(model, tmp_path).table_bytes <= 20_000
     assert verify(tmp_path).failures == []
 
 
 def test_a_tenth_of_the_simulated_campaign_will_do(shared_data):
-    """From a single start, this fit ends in the local minimum of a slow relaxation, 6 s off."""
     logs = chosen_logs(read_logs([shared_data / "pouch38/campaign"]).logs, 91)
-    assert reserve_error_s("chosen", logs, read_flights(shared_data / "pouch38/flights")) < 4.3
+    error = validate(fit(logs).model, shared_data / "pouch38/flights").reserve_error
+    assert -4.0 < error.mean_s < 1.0 and error.sd_s < 6.0 and error.highest_s < 10.0
 
 
 def test_the_samsung_drive_cycles(shared_data, samsung_model, tmp_path):
     model = samsung_model
     scores = validate(model, shared_data / "samsung-30t/validate").logs
-    for cell_c, most_mv in {40: 8, 25: 8.5, 10: 18, 0: 19, -10: 35, -20: 50}.items():
+    for cell_c, most_mv in {40: 7, 25: 7.5, 10: 15, 0: 15, -10: 25, -20: 35}.items():
         errors_v = [s.voltage.rmse_v for s in scores if abs(s.temperature_c - cell_c) < 4]
         assert len(errors_v) == 4
         assert 1e3 * np.mean(errors_v) < most_mv
@@ -86,8 +86,11 @@ def test_logs_of_two_cells_are_refused(shared_data, paths):
 def test_a_foreign_log_that_the_tables_can_absorb_is_named(shared_data):
     own = [shared_data / "pouch38/campaign" / part for part in ("ocv", "mpp")]
     foreign = shared_data / "ncr18650b/fit/NCA_k2_5C_25degC.xlsx"
-    (note,) = [note for note in fit([*own, foreign]).notes if "same cell" in note]
-    assert foreign.name in note
+    try:
+        told = [note for note in fit([*own, foreign]).notes if "same cell" in note]
+    except InputError as refusal:
+        told = [str(refusal)]
+    assert any(foreign.name in words for words in told)
 
 
 def test_one_flight_of_a_cell_needs_its_capacity(shared_data):

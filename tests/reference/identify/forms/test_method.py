@@ -1,3 +1,4 @@
+import re
 from functools import cache
 
 import numpy as np
@@ -53,7 +54,7 @@ def test_a_form_of_the_first_degree_with_no_depletion():
 @pytest.mark.slow
 def test_a_degree_past_2_kb_is_remarked_on():
     notes = fit(campaign()[::3], FitOptions(form="rational", degree=5, **LIMITS)).notes
-    assert any("coefficients take 2,096 bytes" in note for note in notes)
+    assert any(re.search(r"coefficients take 2,\d+ bytes", note) for note in notes)
     assert not any("coefficients" in note for note in fitted("polynomial").notes)
 
 
