@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.family import FOLDER
 from benchmarks.family_cells import Member, highest_rate, members
-from ldecm.reference.lab.ageing import Wear
 from ldecm.reference.lab.flight_plans import HOVER_SHARE_OF_MAX_RATE, PlannedFlight, plan_flights
 from ldecm.reference.lab.life import cycle_life
+from ldecm.reference.lab.wear import Wear
 
 FLIGHTS = 28
 # How many lives each cell of a half has. The first is a power cell of the kind that flies.

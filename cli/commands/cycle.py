@@ -69,12 +69,12 @@ def command(
     Takes the schedule.csv or the flights folder that `ldecm design` wrote. Flights from elsewhere
     need the capacity and limits as flags. A rerun does only what is new or changed.
     """
-    from ldecm.reference.lab.ageing import wear_of
     from ldecm.reference.lab.cycler import cycle_flights, cycle_schedule
     from ldecm.reference.lab.flight_files import INDEX, read_planned_flights
     from ldecm.reference.lab.life import cycle_life
     from ldecm.reference.lab.physics import Physics
     from ldecm.reference.lab.schedule_file import read_schedule
+    from ldecm.reference.lab.wear import wear_of
     from ldecm.reference.support.jobs import LEDGER
 
     cell = Physics(**physics)

@@ -10,7 +10,7 @@ from ldecm.cli.output import json_option, print_json, print_notes, progress_bar
 from ldecm.cli.paths import PICTURE, check_output, force_option
 
 if TYPE_CHECKING:
-    from ldecm.reference.identify.discovery.results import Discovery
+    from ldecm.reference.identify.discovery.findings import Discovery
     from ldecm.reference.logs import ReadOptions
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 
 from ldecm.codegen.emit.names import verbatim
+from ldecm.codegen.quantise.fixed_units import Scale, Section, Table, Unsigned, refuse
 from ldecm.codegen.quantise.reserve import AGEING_FIELDS, STEPS_PER_PHASE
-from ldecm.codegen.quantise.units import Scale, Section, Table, Unsigned, refuse
 from ldecm.reference.model.coverage import PAIRS
 
 # They lie beside codegen/ both in the checkout and when installed.

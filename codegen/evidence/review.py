@@ -17,7 +17,7 @@ import numpy as np
 
 from ldecm.codegen.emit.record import Record, generated_files
 from ldecm.codegen.evidence import static
-from ldecm.codegen.evidence.coverage import Coverage, Player
+from ldecm.codegen.evidence.code_coverage import Coverage, Player
 from ldecm.codegen.evidence.header import Promise, promises, reached_functions
 from ldecm.codegen.evidence.proof import prove
 from ldecm.codegen.evidence.tools import Check, run_tool

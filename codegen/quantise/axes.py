@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldecm.codegen.quantise.units import FIXED_MAX, Table, in_rows, refuse
+from ldecm.codegen.quantise.fixed_units import FIXED_MAX, Table, in_rows, refuse
 from ldecm.reference.model.arithmetic import Array
 
 # A position is Q16, and must fit a signed word.

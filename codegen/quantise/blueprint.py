@@ -10,6 +10,15 @@ import numpy as np
 from ldecm.codegen.quantise.axes import Axis
 from ldecm.codegen.quantise.bound import fix_bound
 from ldecm.codegen.quantise.filter import Filter, fix_filter, fix_monitor
+from ldecm.codegen.quantise.fixed_units import (
+    Constants,
+    Section,
+    Table,
+    Units,
+    Unsigned,
+    choose_units,
+    depletes,
+)
 from ldecm.codegen.quantise.flags import fix_flags
 from ldecm.codegen.quantise.forms import FixedForm, fix_form
 from ldecm.codegen.quantise.health import fix_health
@@ -24,15 +33,6 @@ from ldecm.codegen.quantise.power_limit import fix_power_limit
 from ldecm.codegen.quantise.reserve import fix_reserve
 from ldecm.codegen.quantise.states import Field, fix_states, parameter_fields
 from ldecm.codegen.quantise.stepper import fix_stepper
-from ldecm.codegen.quantise.units import (
-    Constants,
-    Section,
-    Table,
-    Units,
-    Unsigned,
-    choose_units,
-    depletes,
-)
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import Parameters
 from ldecm.reference.model.equations import Ageing, aged

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ldecm.codegen.quantise.axes import Axis, grid_entries, widened
-from ldecm.codegen.quantise.units import (
+from ldecm.codegen.quantise.fixed_units import (
     FULL_FRACTION,
     Constants,
     Section,

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from ldecm.codegen.quantise.fixed_units import Constants, Section, Units, depletes, to_fixed
 from ldecm.codegen.quantise.states import Field
-from ldecm.codegen.quantise.units import Constants, Section, Units, depletes, to_fixed
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import PAPER_STATES, STATES, described
 from ldecm.reference.model.estimate.assumptions import Assumptions

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ldecm.codegen.quantise.fixed_units import Constants, Section, Table, Units, counted
 from ldecm.codegen.quantise.maps import Axes
-from ldecm.codegen.quantise.units import Constants, Section, Table, Units, counted
 from ldecm.reference.model.cell import CellModel
 
 

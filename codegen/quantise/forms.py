@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldecm.codegen.quantise.maps import Axes, fix_axes
-from ldecm.codegen.quantise.states import Field
-from ldecm.codegen.quantise.units import (
+from ldecm.codegen.quantise.fixed_units import (
     FULL_FRACTION,
     Constants,
     Section,
@@ -20,6 +18,8 @@ from ldecm.codegen.quantise.units import (
     in_rows,
     refuse,
 )
+from ldecm.codegen.quantise.maps import Axes, fix_axes
+from ldecm.codegen.quantise.states import Field
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.description import PARAMETERS
 from ldecm.reference.model.forms import Form

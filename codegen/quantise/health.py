@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ldecm.codegen.quantise.units import Constants, Section, Table, Unsigned
+from ldecm.codegen.quantise.fixed_units import Constants, Section, Table, Unsigned
 from ldecm.reference.model import health
 from ldecm.reference.model.aged_cell import as_new, health_of
 from ldecm.reference.model.cell import CellModel

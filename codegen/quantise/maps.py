@@ -12,8 +12,16 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ldecm.codegen.quantise.axes import Axis, grid_entries, widened
+from ldecm.codegen.quantise.fixed_units import (
+    Constants,
+    Section,
+    Table,
+    Units,
+    Unsigned,
+    in_rows,
+    refuse,
+)
 from ldecm.codegen.quantise.states import Field
-from ldecm.codegen.quantise.units import Constants, Section, Table, Units, Unsigned, in_rows, refuse
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.description import PARAMETERS, Parameters
 from ldecm.reference.model.forms import Form

@@ -1,7 +1,7 @@
 """What the search for a power limit knows of the cell: enough for a first guess."""
 
+from ldecm.codegen.quantise.fixed_units import Constants, Section, Unsigned
 from ldecm.codegen.quantise.loads import Loads
-from ldecm.codegen.quantise.units import Constants, Section, Unsigned
 from ldecm.reference.model.cell import CellModel
 
 # Halving alone narrows a factor of 1e30 to the search's tolerance in 14 runs; the rest are spare.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ldecm.codegen.quantise.axes import Axis
+from ldecm.codegen.quantise.fixed_units import Constants, Section, Table, Units, depletes
 from ldecm.codegen.quantise.states import Field
-from ldecm.codegen.quantise.units import Constants, Section, Table, Units, depletes
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.model.equations import SECONDS_PER_HOUR
 

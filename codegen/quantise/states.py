@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldecm.codegen.quantise.axes import Axis
-from ldecm.codegen.quantise.units import (
+from ldecm.codegen.quantise.fixed_units import (
     FULL_FRACTION,
     Constants,
     Scale,

@@ -2,7 +2,7 @@
 
 import math
 
-from ldecm.codegen.quantise.units import (
+from ldecm.codegen.quantise.fixed_units import (
     FULL_FRACTION,
     MARGIN,
     MOST_GROWTH,

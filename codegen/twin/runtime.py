@@ -10,7 +10,7 @@ from bisect import bisect_right
 import numpy as np
 
 from ldecm.codegen.quantise.axes import Axis
-from ldecm.codegen.quantise.units import FIXED_MAX
+from ldecm.codegen.quantise.fixed_units import FIXED_MAX
 
 F = np.float32
 ZERO, ONE = F(0.0), F(1.0)

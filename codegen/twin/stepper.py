@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum, IntFlag
 
 from ldecm.codegen.quantise.blueprint import Blueprint
-from ldecm.codegen.quantise.units import FIXED_MAX
+from ldecm.codegen.quantise.fixed_units import FIXED_MAX
 from ldecm.codegen.twin import runtime
 from ldecm.codegen.twin.lookup import Fractions, Place, locate, open_circuit
 from ldecm.codegen.twin.runtime import ZERO, F, clamp, scaled, to_fixed, to_float, truncated

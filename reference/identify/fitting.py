@@ -8,7 +8,7 @@ from typing import cast
 from ldecm.reference.identify import assembly, plain_circuit
 from ldecm.reference.identify.checks import physical, residuals
 from ldecm.reference.identify.checks.collapse import rules_out_collapse
-from ldecm.reference.identify.doubt.estimate import estimate_bound
+from ldecm.reference.identify.doubt.of_fit import estimate_bound
 from ldecm.reference.identify.electrical import Electrical, replay
 from ldecm.reference.identify.forms.degrees import check_choice
 from ldecm.reference.identify.forms.method import fit_form

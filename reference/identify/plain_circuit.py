@@ -3,7 +3,7 @@
 import numpy as np
 
 from ldecm.reference.identify.electrical import Electrical
-from ldecm.reference.identify.fleet.circuit import OHM_SOC, TAUS_S, Fleet, coldness
+from ldecm.reference.identify.fleet.fleet_circuit import OHM_SOC, TAUS_S, Fleet, coldness
 from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.identify.prepare.sheet_survey import sheet_voltage_v
 from ldecm.reference.identify.prepare.survey import OCV_SOC

@@ -7,7 +7,7 @@ import numpy as np
 
 from ldecm.reference.identify import assembly
 from ldecm.reference.identify.checks import residuals
-from ldecm.reference.identify.doubt.estimate import estimate_bound, updated_bound
+from ldecm.reference.identify.doubt.of_fit import estimate_bound, updated_bound
 from ldecm.reference.identify.electrical import Electrical, open_circuit_v, replay, row_points
 from ldecm.reference.identify.fitting import LogSources, gather
 from ldecm.reference.identify.prepare.campaign import Campaign, prepare_for

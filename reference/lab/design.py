@@ -7,13 +7,13 @@ from typing import NamedTuple
 from threadpoolctl import threadpool_limits
 
 from ldecm.reference.lab import flight_plans, paper_campaign
+from ldecm.reference.lab.choice import Candidates
 from ldecm.reference.lab.cruise_tests import cruise_tests
 from ldecm.reference.lab.flight_files import planned_files
 from ldecm.reference.lab.flight_plans import PlannedFlight
 from ldecm.reference.lab.generic_cell import generic_cell
 from ldecm.reference.lab.schedule import CellTest, Ratings, Schedule
 from ldecm.reference.lab.schedule_file import pybamm_steps_text, schedule_text
-from ldecm.reference.lab.selection import Candidates
 from ldecm.reference.model.cell import CellModel
 from ldecm.reference.support.errors import InputError
 from ldecm.reference.support.files import StrPath, write_folder

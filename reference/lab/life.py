@@ -11,11 +11,11 @@ from importlib.metadata import version
 import numpy as np
 
 from ldecm.reference import logs
-from ldecm.reference.lab.ageing import Wear, WearingCell
 from ldecm.reference.lab.flight_files import flown_files
 from ldecm.reference.lab.flight_plans import PlannedFlight
 from ldecm.reference.lab.physics import SOLVER_SETTINGS, Physics
 from ldecm.reference.lab.schedule import Ratings, Step
+from ldecm.reference.lab.wear import Wear, WearingCell
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.support.errors import CheckError
 from ldecm.reference.support.files import StrPath, write_folder

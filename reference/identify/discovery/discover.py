@@ -7,10 +7,10 @@ from threadpoolctl import threadpool_limits
 
 from ldecm.reference.identify.discovery.circuit import Circuit
 from ldecm.reference.identify.discovery.collapses import screen
+from ldecm.reference.identify.discovery.findings import Curve, Discovery, Finding, Law, LawTerm
 from ldecm.reference.identify.discovery.library import TERMS
 from ldecm.reference.identify.discovery.refine import Fit, Judge
 from ldecm.reference.identify.discovery.regression import error_as_resistance_ohm
-from ldecm.reference.identify.discovery.results import Curve, Discovery, Finding, Law, LawTerm
 from ldecm.reference.identify.discovery.search import Search, best_of_each_size, search
 from ldecm.reference.identify.discovery.traces import choose_traces
 from ldecm.reference.logs.log import Log

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ldecm.reference.identify.checks.sufficiency import capacity_needed
-from ldecm.reference.identify.fleet.circuit import Guess
+from ldecm.reference.identify.fleet.fleet_circuit import Guess
 from ldecm.reference.identify.fleet.flight_pieces import knee_ah
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.prepare.pieces import Piece

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ldecm.reference.identify.checks import sufficiency
-from ldecm.reference.identify.fleet.circuit import CURVE_SOC, Fleet
+from ldecm.reference.identify.fleet.descent import fit_fleet
 from ldecm.reference.identify.fleet.first_guess import first_guess, full_voltage_v
+from ldecm.reference.identify.fleet.fleet_circuit import CURVE_SOC, Fleet
 from ldecm.reference.identify.fleet.flight_pieces import are_flights, trimmed
-from ldecm.reference.identify.fleet.search import fit_fleet
 from ldecm.reference.identify.options import FitOptions
 from ldecm.reference.identify.prepare.limits import find_limits
 from ldecm.reference.identify.prepare.pieces import Piece, cut, rough_capacity_ah
@@ -21,7 +21,7 @@ from ldecm.reference.identify.prepare.survey import OCV_SOC, Survey, survey
 from ldecm.reference.identify.prepare.table_axes import table_axes
 from ldecm.reference.logs.curves import DATA_SHEET
 from ldecm.reference.logs.log import Log
-from ldecm.reference.logs.signals.pack import pack_note
+from ldecm.reference.logs.signals.cell_count import pack_note
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel, Limits
 from ldecm.reference.model.equations import SECONDS_PER_HOUR, Ageing

@@ -12,7 +12,7 @@ from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.grid import Indices
 
 # What is added to a row's SOC, to the temperature at which its parameters are looked up, to the
-# logarithm of its resistances, of R2 alone or of depletion's rates, and to its open-circuit voltage.
+# logarithm of its resistances, of R2 alone or of depletion's rates, and to its OCV.
 Control = Literal["soc", "rise_k", "log_ohm", "log_r2", "log_rates", "offset_v"]
 # The inputs that a logarithm scales.
 SCALED: dict[Control, np.ndarray] = {

@@ -15,7 +15,7 @@ _TAKE_OFF_SOC = 0.96
 # Of the logarithm of R2, for a whole SOC. Logs may ask for more, but that is diffusion in the
 # particles, which a cruise does not leave behind: flights are then under-predicted.
 _SD, _LARGEST = 0.3, 0.14
-# Likewise of the rates. Logs cannot tell it from a trend with SOC, so it is that of simulated cells.
+# Likewise of the rates. Logs cannot tell it from a trend with SOC; simulated cells set it.
 _RATES = -0.14
 _LEAST_DEPTH_SOC = 0.2
 

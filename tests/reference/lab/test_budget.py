@@ -7,11 +7,11 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from ldecm.reference.lab import sensitivity
+from ldecm.reference.lab.choice import Candidates
 from ldecm.reference.lab.flight_plans import plan_flights
 from ldecm.reference.lab.generic_cell import generic_cell
 from ldecm.reference.lab.paper_campaign import campaign_tests
 from ldecm.reference.lab.schedule import Ratings, Step
-from ldecm.reference.lab.selection import Candidates
 from ldecm.reference.model.cell import Limits
 from ldecm.reference.model.equations import Parameters, State
 from ldecm.reference.model.file.model_file import save_model

@@ -1,10 +1,10 @@
 import pytest
 
 from ldecm.reference import InputError
-from ldecm.reference.lab.ageing import wear_of
 from ldecm.reference.lab.flight_files import planned_files
 from ldecm.reference.lab.flight_plans import plan_flights
 from ldecm.reference.lab.schedule import Ratings
+from ldecm.reference.lab.wear import wear_of
 from ldecm.reference.logs import read_flights
 from ldecm.reference.support.files import write_folder
 

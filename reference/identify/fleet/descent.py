@@ -7,7 +7,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.special import log_ndtr
 
-from ldecm.reference.identify.fleet.circuit import (
+from ldecm.reference.identify.fleet.fleet_circuit import (
     CURVE_SOC,
     FIRST_SPREAD,
     TYPICAL_SHARE,
