@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, stdtrit
 
+from ldecm.reference.assess.scores.flight_score import forecast
 from ldecm.reference.assess.scores.log_score import limit_row
 from ldecm.reference.assess.scores.replay import rows_of, start_temperature_c
 from ldecm.reference.assess.scores.runs import fitted_entry, split_runs
@@ -16,9 +17,7 @@ from ldecm.reference.logs import Flight, Log
 from ldecm.reference.logs.plans.flown_plan import flown_plan
 from ldecm.reference.model.bound import SDS_AT_95, Bound
 from ldecm.reference.model.cell import CellModel
-from ldecm.reference.model.description import State
-from ldecm.reference.model.predict.reserve import Reserve, predict_reserve
-from ldecm.reference.support.errors import InputError
+from ldecm.reference.model.predict.reserve import Reserve
 from ldecm.reference.support.workers import map_on_cores
 
 _HELD_SHARE = 0.95
@@ -77,17 +76,7 @@ def flights_in(model: CellModel, log: Log) -> Iterator[Flight]:
 
 
 def predict_all(model: CellModel, flights: Sequence[Flight]) -> Iterator[Predicted]:
-    return map(Predicted, flights, map_on_cores(partial(_predict, model), flights))
-
-
-def _predict(model: CellModel, flight: Flight) -> Reserve:
-    start_c = flight.temperature_c
-    try:
-        start = State(model.soc_at_rest(flight.rest_voltage_v, start_c))
-        plan, power_w = flight.plan.phases, flight.reserve_power_w
-        return predict_reserve(model, start, plan, power_w, start_c, start_c)
-    except InputError as error:
-        raise InputError(f"flight {flight.name}: {error}") from None
+    return map(Predicted, flights, map_on_cores(partial(forecast, model), flights))
 
 
 def calibrate_bound(bound: Bound, predicted: Sequence[Predicted]) -> Bound:

@@ -5,7 +5,7 @@ import numpy as np
 from ldecm.reference.logs.columns.labels import missing_column
 from ldecm.reference.logs.columns.records import Records
 from ldecm.reference.logs.log import Log, Series
-from ldecm.reference.logs.signals import cell_count, scales, units
+from ldecm.reference.logs.signals import per_cell, scales, units
 
 DATA_SHEET = "data sheet"
 
@@ -22,7 +22,7 @@ def read_curves(records: Records, capacity_ah: float | None) -> list[Log]:
     else:
         unit = records.stated_unit(load) or ("mA" if np.abs(records.load).max() >= 100 else "A")
         records.load = units.to_base(records.load, "current", unit)
-    cell_count.to_one_cell(records)
+    per_cell.to_one_cell(records)
     air_c = _temperature_c(records)
     conditions, curve = np.unique([np.abs(records.load), air_c], axis=1, return_inverse=True)
     counts = np.bincount(curve.ravel())

@@ -11,7 +11,7 @@ from ldecm.reference.logs.curves import read_curves
 from ldecm.reference.logs.formats.detect import open_table
 from ldecm.reference.logs.log import Log, Profile, Source
 from ldecm.reference.logs.options import ReadOptions, options_for
-from ldecm.reference.logs.signals import cell_count, counter, damage, scales, sign
+from ldecm.reference.logs.signals import counter, damage, per_cell, scales, sign
 from ldecm.reference.logs.signals.temperature import temperatures_c
 from ldecm.reference.support.errors import InputError
 
@@ -40,7 +40,7 @@ def read_tests(
         return curves[int(chosen) - 1 : int(chosen)] or curves if chosen.isdecimal() else curves
     _settle(records, capacity_ah)
     charge_ah = counter.net_charge_ah(records)
-    cell_count.to_one_cell(records)
+    per_cell.to_one_cell(records)
     table, time_s, voltage_v = records.table, records.time, records.voltage
     assert voltage_v is not None
     if time_s[-1] == time_s[0]:
@@ -63,7 +63,7 @@ def read_profile(
     """
     records = _sound_records(path, options, is_log=False)
     _settle(records, capacity_ah)
-    cell_count.to_one_cell(records)
+    per_cell.to_one_cell(records)
     column = records.load_column
     if column.role == "current" and records.layout.having("power") and not records.family.is_cycler:
         records.notes.append(

@@ -21,7 +21,7 @@ from ldecm.reference.identify.prepare.survey import OCV_SOC, Survey, survey
 from ldecm.reference.identify.prepare.table_axes import table_axes
 from ldecm.reference.logs.curves import DATA_SHEET
 from ldecm.reference.logs.log import Log
-from ldecm.reference.logs.signals.cell_count import pack_note
+from ldecm.reference.logs.signals.per_cell import pack_note
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.cell import CellModel, Limits
 from ldecm.reference.model.equations import SECONDS_PER_HOUR, Ageing
