@@ -17,7 +17,7 @@ from ldecm.reference.model.health import Health
 # Logs carry no dates, so a night is taken to lie between two.
 BETWEEN_LOGS_S = 36_000.0
 # Nor is every cycle logged: so many are allowed for between two logs.
-UNLOGGED_CYCLES = 2.0
+UNLOGGED_CYCLES = 8.0
 # The first log may be from any time of life: the doubt is that of so many unseen cycles.
 _UNSEEN_CYCLES = 25.0
 _LONGEST_ROW_S = 600.0

@@ -25,6 +25,7 @@ _SIGN_SIZES, _HIDDEN_SIZES = (
 PRIOR_SDS = 0.3 * np.outer(_HIDDEN_SIZES, 1.0 / _SIGN_SIZES)
 # A few lives cannot tell the three resistances apart, so their slopes stay nearer the prior.
 _FREEDOM = np.array([[1.0], [0.5], [0.5], [0.5]])
+_DISTRUST = (0.7, 3.0)
 _ROUNDS = 2
 _NUDGES = 0.15 * _HIDDEN_SIZES
 # The error of a new cell's test, and of a measured capacity, as stretches.
@@ -63,7 +64,7 @@ def learn_trend(lives: Sequence[Life], prior: Trend) -> LearntTrend:
     by_stretch = np.kron(np.eye(len(HIDDEN))[0], signs)[measured]
     weights, prior_sds = np.sqrt(shares), PRIOR_SDS * _FREEDOM
 
-    slopes: Array = prior.slopes.ravel()
+    first = slopes = prior.slopes.ravel()
     errors_before_s = None
     for _ in range(_ROUNDS):
         trend = prior._replace(slopes=slopes.reshape(prior.slopes.shape))
@@ -74,6 +75,9 @@ def learn_trend(lives: Sequence[Life], prior: Trend) -> LearntTrend:
         scale_s = np.maximum(-rates_s[:, 0], max(0.5 * np.median(-rates_s[:, 0]), 1.0))
         jacobian_s = (rates_s[:, :, None] * signs[:, None, :]).reshape(len(tests), -1)
         sd_s, at, before_s = scale_s * np.hypot(_TEST_SD, 0.1 * severity), slopes, errors_s
+        if at is first:
+            # The further off the earlier trend is on these lives, the less it is to be trusted.
+            prior_sds *= np.clip(np.median(np.abs(errors_s) / sd_s), *_DISTRUST)
         for _ in range(3):
             scaled = weights / (sd_s * np.sqrt(np.maximum(np.abs(errors_s) / (2.0 * sd_s), 1.0)))
             per_capacity = weights[measured] / _CAPACITY_SD

@@ -1,7 +1,5 @@
 """Finds the circuit's unknowns, and how much the packs differ."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
@@ -39,32 +37,33 @@ def fit_fleet(rows: Rows, guess: Guess, resistance_factor: Array) -> Fleet:
         told = np.sum(1.0 - doubts / problem.spread[:, None] ** 2, axis=1)
         squares = np.sum(factors**2, axis=1) + FIRST_SPREAD**2
         problem.spread = np.maximum(np.sqrt(squares / (told + 1.0)), _LEAST_SPREAD)
-    return problem.fleet(z) if guess.is_partial else _centred(problem.fleet(z), rows, guess)
+    if guess.is_partial:
+        return problem.fleet(z)
+    capacity_ah, spread = _censored(problem.fleet(z), rows, guess)
+    problem.hold_capacity(z, capacity_ah)
+    problem.spread[0] = max(problem.spread[0], spread)
+    return problem.fleet(_descend(problem, z)[0])
 
 
-def _centred(fleet: Fleet, rows: Rows, guess: Guess) -> Fleet:
-    """Only the weaker packs show their knee; the others show that it lies further on.
+def _censored(fleet: Fleet, rows: Rows, guess: Guess) -> tuple[float, float]:
+    """The typical capacity, and the sd of its logarithm.
 
-    The likeliest factors make too little of that, so the typical capacity is a censored estimate.
+    Only the weaker packs show their knee; the others show that it lies further on. The likeliest
+    factors make too little of that. But no more charge is claimed than some flight has drawn.
     """
     is_seen = np.isfinite(guess.knee_ah)
-    drawn = -np.minimum.reduceat(rows.charge_ah, rows.bounds[:-1]) / fleet.capacity_ah
-    knee_soc = np.median((fleet.start_soc - drawn / fleet.capacity_factor)[is_seen])
-    factors = np.log(drawn.clip(1e-3) / (fleet.start_soc - knee_soc).clip(1e-2))
+    drawn_ah = -np.minimum.reduceat(rows.charge_ah, rows.bounds[:-1])
+    shown = np.log(drawn_ah.clip(1e-3) / fleet.start_soc.clip(1e-2) / fleet.capacity_ah)
 
     def cost(z: Array) -> float:
         sd = fleet.spread[0] * np.exp(z[1])
-        scores = (factors - z[0]) / sd
+        scores = (shown - z[0]) / sd
         misfit = np.where(is_seen, scores**2 / 2.0 + z[1], -log_ndtr(-scores)).sum()
         return float(misfit + np.sum((z / _CENTRE_SDS) ** 2) / 2.0)
 
-    shift, widening = np.exp(minimize(cost, np.zeros(2)).x).tolist()
-    return replace(
-        fleet,
-        capacity_ah=fleet.capacity_ah * shift,
-        capacity_factor=fleet.capacity_factor / shift,
-        spread=(fleet.spread[0] * max(widening, 1.0), fleet.spread[1]),
-    )
+    shift, widening = minimize(cost, np.zeros(2)).x
+    deepest = max(shown[drawn_ah.argmax()], 0.0) if is_seen.all() else shown[drawn_ah.argmax()]
+    return fleet.capacity_ah * np.exp(min(shift, deepest)), fleet.spread[0] * np.exp(widening)
 
 
 def _descend(problem: Circuit, z: Array) -> tuple[Array, Array]:

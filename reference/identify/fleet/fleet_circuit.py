@@ -97,7 +97,14 @@ class Circuit:
         start = np.nan_to_num(guess.stated_soc, nan=1.0)
         shared = [np.log(guess.capacity_ah), _ENERGY_KJ_PER_MOL]
         self.mean = np.concatenate([steps, ohm, shared, start, np.zeros(2 * count)])
-        self.spread = FIRST_SPREAD
+        self.spread, self._is_capacity_held = FIRST_SPREAD, guess.is_partial
+
+    def hold_capacity(self, z: Array, capacity_ah: float) -> None:
+        """From now on, and in `z`."""
+        at = self.splits[1]
+        z[self.splits[-2] : self.splits[-1]] += z[at] - np.log(capacity_ah)
+        z[at] = self.mean[at] = np.log(capacity_ah)
+        self._is_capacity_held = True
 
     def precision(self) -> Array:
         middles, count = CURVE_SOC[1:], len(self.guess.rest_v)
@@ -109,7 +116,7 @@ class Circuit:
         along = _OHM_SD**2 * smooth(OHM_SOC, 0.4)
         ohm = 0.7**2 + np.kron(np.eye(3), 0.4**2 + along) + np.kron(np.ones((3, 3)), along)
         start_sd = np.where(np.isnan(self.guess.stated_soc), _START_SD, 1e-4)
-        capacity_sd = 1e-6 if self.guess.is_partial else _CAPACITY_SD
+        capacity_sd = 1e-6 if self._is_capacity_held else _CAPACITY_SD
         sds = [capacity_sd, _ENERGY_SD, *start_sd, *np.repeat(self.spread, count)]
         return np.asarray(block_diag(*map(np.linalg.inv, (curve, ohm)), np.diag(np.power(sds, -2))))
 

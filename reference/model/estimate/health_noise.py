@@ -63,8 +63,9 @@ class HealthNoise(NamedTuple):
     lost_charge: float = 0.1
     count_per_cycle: float = 0.025
     count_per_s: float = 0.001 / 60.0
-    # The doubt of a new cell, and the most that doubt may grow to, in cycles of change.
-    start_cycles: float = 0.5
+    # The first doubt, and the most that doubt may grow to, in cycles of change. With this first
+    # one, a used cell under a new monitor is learnt in about three flights.
+    start_cycles: float = 10.0
     most_cycles: float = 100.0
     # A cell in storage changes as much in this time as in a cycle.
     shelf_cycle_s: float = 30.0 * 86400.0
