@@ -99,7 +99,7 @@ def _faults(rows: Array) -> Iterator[tuple[str, Array]]:
         lost[30:80, column] = math.nan
         yield f"its {name} lost", lost
     sagging = rows.copy()
-    sagging[-20:, _VOLTAGE] -= np.linspace(0.0, 0.12, 20)
+    sagging[-8:, _VOLTAGE] -= np.linspace(0.0, 0.06, 8)
     yield "a voltage that sags", sagging
     late = rows[20::4].copy()
     late[:, 0] = 4.0

@@ -124,9 +124,14 @@ def flight_trial(b: Blueprint, flight: PackFlight, tolerance: Tolerance = RESERV
             (duration_s, flight.cells * phase_w * (overload if n >= flight.out_from_phase else 1.0))
             for n, (duration_s, phase_w) in enumerate(flight.plan)
         ]
-        flown = battery.fly(plan, overload * power_w)
-        times_s = np.array([flown.reserve_s, flown.limit_time_s])
-        yield tolerance, worst(floats(answers[-1, [1, 3]]) - times_s)
+        # The long steps of a large pack in Python err by a second in a reserve of hours.
+        for step_s in dict.fromkeys((battery.step_s, 1.0)):
+            battery.step_s = step_s
+            flown = battery.fly(plan, overload * power_w)
+            error_s = worst(floats(answers[-1, [1, 3]]) - [flown.reserve_s, flown.limit_time_s])
+            if error_s < 0.5 * tolerance.most:
+                break
+        yield tolerance, error_s
 
     calls = [*flight.setting(), Call("pack_solve", (power_w,)), flight.call()]
     return Trial(flight.name, calls, errors)

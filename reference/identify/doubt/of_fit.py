@@ -21,7 +21,6 @@ from ldecm.reference.identify.prepare.campaign import Campaign
 from ldecm.reference.identify.solver.fields import node_positions
 from ldecm.reference.identify.solver.kernel import Kernel
 from ldecm.reference.identify.solver.rested_starts import rested_starts
-from ldecm.reference.identify.solver.step_function import INPUTS
 from ldecm.reference.model.arithmetic import Array
 from ldecm.reference.model.bound import Bound
 from ldecm.reference.model.cell import CellModel
@@ -44,9 +43,9 @@ _DATA_SCALE = 0.7
 _LEAST_FORM_SD, _FORM_CAPACITY_SD = 0.005, 0.002
 # Tables follow a few logs so closely that their errors hide those of the form.
 _ONE_LOG_FORM_SD = 0.145
-# Flights differ in their history by this share of what rested pulses and discharges do. A method
-# that does not allow for that difference is taken to face a large one.
-_HISTORY_SHARE, _UNFITTED_HISTORY = 0.06, 0.47
+# Where logs start from rest at a low SOC, and so flatter the cell: with `solver.rested_starts`, and
+# with a method that does not allow for it.
+_HISTORY_SD, _UNFITTED_HISTORY_SD = 0.013, 0.028
 # No linear analysis sees a collapse that the logs never came near. This much is added for each
 # factor of e by which the current or the overpotential passes the logs' greatest.
 _BEYOND_SD = 0.4
@@ -106,7 +105,8 @@ def estimate_bound(
     data_sd = np.hypot(data_sd, np.interp(nodes[1], axes[1], _UNTESTED_SD))
     form_sd = np.hypot(errors_near(nodes, errors, greatest_a), _LEAST_FORM_SD)
     form_sd = np.hypot(form_sd, _ONE_LOG_FORM_SD / len(campaign.pieces))
-    form_sd = np.hypot(form_sd, _HISTORY_SHARE * _history_effect(campaign, fitted))
+    if rested_starts(campaign):
+        form_sd = np.hypot(form_sd, _UNFITTED_HISTORY_SD if fitted.factors is None else _HISTORY_SD)
     if all(p.log.temperature_c is None and p.log.ambient_c is None for p in campaign.pieces):
         data_sd = np.hypot(data_sd, _UNKNOWN_TEMPERATURE_SD)
     spread = _SHEET_SPREAD if campaign.is_data_sheet else fitted.spread
@@ -147,15 +147,6 @@ def _rounded(bound: Bound) -> Bound:
     sds = {name: np.round(sd, _DECIMALS) for name, sd in vars(bound).items() if "_sd" in name}
     plain: dict[str, Any] = {name: sd if sd.ndim else float(sd) for name, sd in sds.items()}
     return replace(bound, **plain)
-
-
-def _history_effect(campaign: Campaign, fitted: Electrical) -> float:
-    """How far the logs' starts move the logarithms of R2 and of depletion's rates, together."""
-    if fitted.factors is None:
-        return _UNFITTED_HISTORY * bool(rested_starts(campaign))
-    names = ("r1_ohm", "r2_ohm", "theta_r_per_s")
-    fast, slow, rates = (np.log(fitted.factors[:, INPUTS.index(name)]) for name in names)
-    return float(np.ptp(slow - fast) + np.ptp(rates))
 
 
 def _axes(seen_c: Array, greatest_a: float) -> Axes:

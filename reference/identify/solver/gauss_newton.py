@@ -21,7 +21,10 @@ _WIDE_GATE_V, _SHARP_GATE_V = 0.1, 0.003
 _PRESSES_ON_BOUND, _FAR_BETTER = 1.25, 0.65
 # The cost has a local minimum where R_LD lingers and one where it fades at once, and a descent
 # seldom leaves the one that it starts in. So each gets a start, and the lower is kept.
-_STARTS: tuple[Mapping[str, float], ...] = ({}, {"relaxation_s": 2.0, "eta_th_v": 0.4})
+_STARTS: tuple[Mapping[str, float], ...] = (
+    {"relaxation_s": 30.0},
+    {"relaxation_s": 2.0, "eta_th_v": 0.4},
+)
 _FIRST_SPREAD = Spread(0.02, 0.05)
 
 _PLAIN = Stage(is_coarse=True, rounds=2, steps=6, share=0.06)

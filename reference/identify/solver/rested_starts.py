@@ -8,23 +8,13 @@ the tables are those of a cell that started nearly full.
 import numpy as np
 
 from ldecm.reference.identify.prepare.campaign import Campaign
-from ldecm.reference.identify.solver.effects import Known, Linear, Moves
-from ldecm.reference.model.arithmetic import Array
+from ldecm.reference.identify.solver.effects import Known, Linear
 
 _TAKE_OFF_SOC = 0.96
-# Of the logarithm of R2, for a whole SOC. Logs may ask for more, but that is diffusion in the
-# particles, which a cruise does not leave behind: flights are then under-predicted.
-_SD, _LARGEST = 0.3, 0.14
-# Likewise of the rates. Logs cannot tell it from a trend with SOC; simulated cells set it.
-_RATES = -0.14
+# Of the logarithms of the rates and of R2, for a whole SOC. Logs cannot tell the first from a trend
+# with SOC, so simulated cells set it. They ask too much of the second, which is held in check.
+_RATES, _R2_SD = -0.14, 0.02
 _LEAST_DEPTH_SOC = 0.2
-
-
-class _Capped(Linear):
-    def moves(self, z: Array, part: slice) -> Moves:
-        share = np.tanh(z / _LARGEST)
-        value, unknowns, weights = super().moves(_LARGEST * share, part)
-        return Moves(value, unknowns, weights * (1.0 - share**2))
 
 
 def rested_starts(campaign: Campaign) -> dict[str, Linear]:
@@ -39,6 +29,6 @@ def rested_starts(campaign: Campaign) -> dict[str, Linear]:
         return {}
     only = np.zeros((len(rows), 1), dtype=np.intp)
     return {
-        "rested": _Capped("log_r2", np.full((1, 1), _SD**2), 0.2, only, depth_soc[:, None]),
+        "rested": Linear("log_r2", np.full((1, 1), _R2_SD**2), 0.2, only, depth_soc[:, None]),
         "rested rates": Known("log_rates", _RATES * depth_soc),
     }

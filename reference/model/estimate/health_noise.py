@@ -54,8 +54,8 @@ class HealthNoise(NamedTuple):
     empty_block_s: float = 1e-6
     least_block_s: float = 0.001
     first_block_s: float = 2.0
-    hard_block_s: float = 5.0
-    longest_block_s: float = 20.0
+    hard_block_s: float = 6.0
+    longest_block_s: float = 32.0
     # A sample this long is a block of its own.
     slow_sample_s: float = 2.5
     # The count of charge: at a start, and what it gains in a cycle and in a second. No sensor is as

@@ -30,7 +30,7 @@ def problems():
         ]
         first = both[0].solve(Stage(True, 0, 0, 0.0), Parts(), None)
         compiled, plain = (stages.problem(parts, True, first) for stages in both)
-        assert len(compiled.unknowns.effects) == 6
+        assert len(compiled.unknowns.effects) == 7
         noise = np.random.default_rng(0).normal(size=len(plain.step_scale))
         yield plain.unknowns.first_guess() + 1e-5 * plain.step_scale * noise, compiled, plain
 

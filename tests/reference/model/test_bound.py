@@ -70,4 +70,4 @@ def test_a_bound_is_stored_and_checked():
 def test_a_stored_bound_gives_the_answers_that_it_gave():
     found = reserve(load_model(Path(__file__).parent / "stored" / "v2_bound.json"))
     answers = found.lower_s, found.reserve_s, found.upper_s
-    assert answers == pytest.approx((135.47, 157.94, 186.39), abs=0.05)
+    assert answers == pytest.approx((135.47, 157.94, 189.15), abs=0.05)

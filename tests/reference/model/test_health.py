@@ -67,7 +67,7 @@ def test_health_is_stored_whole_and_checked():
 def test_a_stored_health_still_means_the_factors_that_its_tables_hold():
     stored = Path(__file__).parent / "stored"
     aged, new = (load_model(stored / f"{name}.json") for name in ("v2_health", "v1_rational"))
-    factors = [1.29779, 1.196132, 1.394474, 0.980922, -0.020159, 0.5]
+    factors = [1.298098, 1.198285, 1.398473, 0.982405, -0.021701, 0.5]
     assert aged.health.factors() == pytest.approx(factors, abs=1e-6)
     assert as_new(aged).parameters(0.5, 25, -10) == pytest.approx(new.parameters(0.5, 25, -10))
 
