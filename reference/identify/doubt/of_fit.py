@@ -45,7 +45,7 @@ _LEAST_FORM_SD, _FORM_CAPACITY_SD = 0.005, 0.002
 _ONE_LOG_FORM_SD = 0.145
 # Where logs start from rest at a low SOC, and so flatter the cell: with `solver.rested_starts`, and
 # with a method that does not allow for it.
-_HISTORY_SD, _UNFITTED_HISTORY_SD = 0.013, 0.028
+_HISTORY_SD, _UNFITTED_HISTORY_SD = 0.0122, 0.028
 # No linear analysis sees a collapse that the logs never came near. This much is added for each
 # factor of e by which the current or the overpotential passes the logs' greatest.
 _BEYOND_SD = 0.4

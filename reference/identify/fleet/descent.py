@@ -8,6 +8,7 @@ from scipy.special import log_ndtr
 from ldecm.reference.identify.fleet.fleet_circuit import (
     CURVE_SOC,
     FIRST_SPREAD,
+    OHM_SOC,
     TYPICAL_SHARE,
     Circuit,
     Fleet,
@@ -53,7 +54,8 @@ def _censored(fleet: Fleet, rows: Rows, guess: Guess) -> tuple[float, float]:
     """
     is_seen = np.isfinite(guess.knee_ah)
     drawn_ah = -np.minimum.reduceat(rows.charge_ah, rows.bounds[:-1])
-    shown = np.log(drawn_ah.clip(1e-3) / fleet.start_soc.clip(1e-2) / fleet.capacity_ah)
+    span_soc = fleet.start_soc - np.median(_lowest_soc(fleet, rows)[is_seen])
+    shown = np.log(drawn_ah.clip(1e-3) / span_soc.clip(1e-2) / fleet.capacity_ah)
 
     def cost(z: Array) -> float:
         sd = fleet.spread[0] * np.exp(z[1])
@@ -62,8 +64,18 @@ def _censored(fleet: Fleet, rows: Rows, guess: Guess) -> tuple[float, float]:
         return float(misfit + np.sum((z / _CENTRE_SDS) ** 2) / 2.0)
 
     shift, widening = minimize(cost, np.zeros(2)).x
-    deepest = max(shown[drawn_ah.argmax()], 0.0) if is_seen.all() else shown[drawn_ah.argmax()]
+    deepest = shown[drawn_ah.argmax()]
     return fleet.capacity_ah * np.exp(min(shift, deepest)), fleet.spread[0] * np.exp(widening)
+
+
+def _lowest_soc(fleet: Fleet, rows: Rows) -> Array:
+    """For each flight, the SOC at which the typical cell has its lowest voltage under its load."""
+    first = rows.bounds[:-1]
+    drawn_a_s = np.add.reduceat(rows.duration_s * rows.current_a, first)
+    load_a = np.add.reduceat(rows.duration_s * rows.current_a**2, first) / drawn_a_s
+    loaded_v = fleet.ocv_v + np.outer(load_a, np.interp(CURVE_SOC, OHM_SOC, fleet.ohm.sum(axis=0)))
+    pairs = zip(np.minimum.reduceat(rows.voltage_v, first), loaded_v, strict=True)
+    return np.array([np.interp(v, np.maximum.accumulate(curve), CURVE_SOC) for v, curve in pairs])
 
 
 def _descend(problem: Circuit, z: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from ldecm.reference.identify.solver.effects import Known, Linear
 _TAKE_OFF_SOC = 0.96
 # Of the logarithms of the rates and of R2, for a whole SOC. Logs cannot tell the first from a trend
 # with SOC, so simulated cells set it. They ask too much of the second, which is held in check.
-_RATES, _R2_SD = -0.14, 0.02
+_RATES, _R2_SD = -0.16, 0.02
 _LEAST_DEPTH_SOC = 0.2
 
 

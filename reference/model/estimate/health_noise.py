@@ -54,7 +54,7 @@ class HealthNoise(NamedTuple):
     empty_block_s: float = 1e-6
     least_block_s: float = 0.001
     first_block_s: float = 2.0
-    hard_block_s: float = 6.0
+    hard_block_s: float = 8.0
     longest_block_s: float = 32.0
     # A sample this long is a block of its own.
     slow_sample_s: float = 2.5
@@ -64,8 +64,9 @@ class HealthNoise(NamedTuple):
     count_per_cycle: float = 0.025
     count_per_s: float = 0.001 / 60.0
     # The first doubt, and the most that doubt may grow to, in cycles of change. With this first
-    # one, a used cell under a new monitor is learnt in about three flights.
-    start_cycles: float = 10.0
+    # one, a used cell under a new monitor is learnt in about five flights; with more, a
+    # sensor that sticks in the first flight passes for youth.
+    start_cycles: float = 5.0
     most_cycles: float = 100.0
     # A cell in storage changes as much in this time as in a cycle.
     shelf_cycle_s: float = 30.0 * 86400.0
@@ -79,7 +80,7 @@ class HealthNoise(NamedTuple):
     relaxed_v: float = 0.001
     # Errors of the model repeat from flight to flight and are in its own bound, so only this share
     # of the filter's sd counts as doubt about health.
-    doubt_share: float = 0.35
+    doubt_share: float = 0.3
     # The cooling factor: at first, in a cycle, and the error of the cell's excess over ambient.
     cooling: float = 0.4
     cooling_per_cycle: float = 0.05

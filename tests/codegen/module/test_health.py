@@ -24,7 +24,7 @@ def test_the_c_learns_as_python_does_and_new_tables_keep_what_it_learnt():
     # Tables that have some ageing in them already.
     aged = worn(0.03, 0.05, cooling=0.8)
     monitor, learner = CompiledMonitor(aged), HealthLearner(aged)
-    for _ in range(3):
+    for _ in range(6):
         monitor.play(samples)
         monitor.restore(monitor.save(), 36_000.0)
         for row in samples.tolist():

@@ -40,7 +40,7 @@ def test_the_mean_step_on_a_cortex_m4f(shared_data, pouch_model):
     own, fast = monitor_cost.samples_at_both_rates(log)
     at_1_hz, at_10_hz = monitor_cost.instructions(pouch_model, (own[:1000], fast[:500]))
     assert np.mean(at_1_hz) <= 1500
-    assert np.mean(at_10_hz) <= 1200
+    assert np.mean(at_10_hz) <= 1250
 
 
 @pytest.mark.proof

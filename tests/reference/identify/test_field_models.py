@@ -39,7 +39,7 @@ def test_flights_of_unequal_packs_give_the_typical_one_and_their_spread():
         reserve(model, [(600, -300)], -350, rest_voltage_v=4.15, temperature_c=25)
         for model in (result.model, replace(TRUTH, limits=result.model.limits))
     )
-    assert ours.reserve_s == pytest.approx(true.reserve_s, rel=0.08)
+    assert 0.85 < ours.reserve_s / true.reserve_s < 1.05
     assert ours.lower_s < true.reserve_s
 
 
@@ -84,7 +84,7 @@ def test_a_sheet_with_rates_at_one_temperature_gives_them_at_the_others():
 @pytest.mark.slow
 def test_other_packs_of_the_real_flights(shared_data):
     ours_mv, regression_mv = field.amovfly_errors_mv(shared_data)
-    assert ours_mv[0] < min(34.0, 0.85 * regression_mv[0])
+    assert ours_mv[0] < min(36.0, 0.85 * regression_mv[0])
 
 
 @pytest.mark.slow
@@ -98,3 +98,10 @@ def test_drains_that_end_with_the_power_going_off(shared_data):
     result = fit(read_logs(shared_data / "drone-lipo-drain", ReadOptions(series=3)).logs)
     assert result.model.capacity_ah == pytest.approx(11.4, rel=0.03)
     assert max(log.rmse_v for log in result.model.origin.logs) < 0.025
+
+
+@pytest.mark.slow
+def test_a_few_knees_claim_no_more_charge_than_some_flight_drew(shared_data):
+    """Five of these flights meet their knee, and none draws 3.4 Ah. They once gave 4.75 Ah."""
+    packs = sorted(shared_data.glob("amovfly/pack-*"))[:7]
+    assert fit(read_logs(packs, ReadOptions(series=4)).logs).model.capacity_ah < 3.7

@@ -89,7 +89,7 @@ def test_a_step_of_graphite_is_found_in_the_whole_cells_curve():
 def test_flights_teach_capacity_resistance_cooling_and_the_sensors_offset():
     true = worn(0.12, 0.3, cooling=0.5)
     learner, log = HealthLearner(PLAIN), drawn_log(FLIGHT, 0.95, model=true)
-    for _ in range(6):
+    for _ in range(14):
         show(learner, log, offset_a=ONE_C / 300)
     assert learner.capacity_ah == pytest.approx(true.aged_capacity_ah, rel=0.02)
     assert learner.health.factors().r0_factor == pytest.approx(1.3, abs=0.06)
