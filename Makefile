@@ -3,7 +3,7 @@ BIN := .venv/bin
 # A file's tests share their fixtures, so each file stays with one worker.
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-slow test-versions lint types proof renode
+.PHONY: demo test test-slow test-versions lint types proof proof-tools renode
 
 demo: .venv/.core
 	$(BIN)/ldecm demo -o demo
@@ -42,11 +42,13 @@ PROOF_PACKAGES := clang libclang-rt-dev cmake cppcheck frama-c-base g++ gcc-arm-
 	libnewlib-arm-none-eabi openocd qemu-system-arm qemu-system-misc
 SUDO := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
-proof: .venv/.dev
+proof: .venv/.dev proof-tools
+	$(PYTEST) -m proof
+
+proof-tools:
 	dpkg -s $(PROOF_PACKAGES) >/dev/null 2>&1 || { $(SUDO) apt-get update -qq && \
 		$(SUDO) env DEBIAN_FRONTEND=noninteractive \
 		apt-get install -y -qq --no-install-recommends $(PROOF_PACKAGES); }
-	$(PYTEST) -m proof
 
 # Outside CI, as Renode takes 1 GB. It needs micromamba.
 RENODE ?= $(CURDIR)/build/renode
