@@ -21,8 +21,8 @@ def main() -> None:
         save_model(model, ROOT / "build" / f"{cell}.json")
         for folder in scored:
             result = validate(model, DATA / cell / folder)
-            print(f"\n{cell}/{folder}" + " (simulated)" * bool(result.flights))
-            if result.flights:
+            print(f"\n{cell}/{folder}" + " (simulated)" * (not result.logs))
+            if not result.logs:
                 table = summary_tables.flight_group_table(result.flights, is_power_mode=True)
             elif len(result.logs) > 10:
                 table = summary_tables.temperature_table(result.logs)

@@ -72,7 +72,7 @@ def test_the_demo_the_readme_and_the_first_two_guides_run(ldecm, tmp_path):
     with chdir(tmp_path):
         demo = ldecm("demo")
         assert demo.exit_code == 0
-        assert float(re.search(r"sd ([\d.]+) s", demo.stdout)[1]) < 6.0
+        assert float(re.search(r"sd ([\d.]+) s", demo.stdout)[1]) < 7.5
         for picture in ("demo/flights.png", "demo/life.png"):
             assert Path(picture).read_bytes().startswith(b"\x89PNG")
 

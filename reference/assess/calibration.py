@@ -28,6 +28,8 @@ _LEAST_SCALE, _GREATEST_SCALE = 0.5, 20.0
 _LEAST_WIDTH_S = 0.05
 # A plain log's last stretch of about one power stands for the reserve, within these lengths.
 _LAST_S, _STEADY_SHARE = (20.0, 120.0), 0.2
+# Its power has at most this sd, over its mean. A drive cycle meets the limit in a peak.
+_MOST_RIPPLE = 0.35
 
 
 class Predicted(NamedTuple):
@@ -47,7 +49,7 @@ class BoundCheck:
 
 
 def flights_in(model: CellModel, log: Log) -> Iterator[Flight]:
-    """Each run of a plain log that reaches the voltage limit, as a plan and a true reserve."""
+    """Each run of a plain log that steadily runs into the limit, as a plan and a reserve."""
     for run in split_runs(model, log, fitted_entry(model, log)):
         end = limit_row(model, run.log)
         if end is None or not np.any(run.log.current_a[:end] < 0.0):
@@ -56,6 +58,10 @@ def flights_in(model: CellModel, log: Log) -> Iterator[Flight]:
         seconds, watts = np.transpose(flown.phases)
         is_steady = np.cumprod(np.abs(watts / watts[-1] - 1.0)[::-1] < _STEADY_SHARE)[::-1]
         reserve_s = float(min(np.clip(seconds @ is_steady, *_LAST_S), seconds.sum() / 2.0))
+        is_last = run.log.time_s[: end + 1] >= run.log.time_s[end] - reserve_s
+        last_w = (run.log.current_a * run.log.voltage_v)[: end + 1][is_last]
+        if last_w.std() > -_MOST_RIPPLE * last_w.mean():
+            continue
         start_s = float(seconds.sum()) - reserve_s
         planned_s = np.diff(np.minimum(seconds.cumsum(), start_s), prepend=0.0)
         phases = (p._replace(duration_s=s) for p, s in zip(flown.phases, planned_s, strict=True))

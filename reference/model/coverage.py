@@ -55,7 +55,7 @@ class Coverage:
             least, greatest = points[row].min(), points[row].max()
             if least < low or greatest > high:
                 reached = least if least < low else greatest
-                first, last = self.ranges[row]
+                first, last = self.ranges[row] + 0.0  # Never -0.
                 phrases.append(
                     f"{_WORDS[row]} reaches {reached:.3g}{_UNITS[row]}, "
                     f"where the data spans {first:.3g} to {last:.3g}{_UNITS[row]}"

@@ -21,17 +21,21 @@ class _Hurdles(NamedTuple):
     paying: float
     # A log that nothing else is like is far off either way. Its ratio of costs counts within these.
     ratios: tuple[float, float]
+    # Where each log is the only one of its kind, leaving it out says little. So a state also stays
+    # if it takes this share off the fit's own cost.
+    plain: float
 
 
 # Slow charges gain much from any hysteresis. A core gains a little in every hard load.
-_HYSTERESIS = _Hurdles("hysteresis", 0.04, 0.1, 0.2, (0.25, 2.0))
-_CORE = _Hurdles("core-temperature", 0.004, 0.0, 0.005, (0.8, 1.25))
+_HYSTERESIS = _Hurdles("hysteresis", 0.04, 0.1, 0.2, (0.25, 2.0), 0.125)
+_CORE = _Hurdles("core-temperature", 0.004, 0.0, 0.005, (0.8, 1.25), 0.015)
 # Over the number of logs: what chance alone may seem to gain.
 _CHANCE_GAIN = 0.25
-# Where each log is the only one of its kind, leaving it out says little. So a state also stays if
-# it takes this share off the fit's own cost, and this much: several times what its unknowns could.
-_PLAIN_GAIN, _PLAIN_FALL = 0.125, 100.0
+# A plain gain is also at least this much: several times what the state's unknowns could take off.
+_PLAIN_FALL = 100.0
 _FAINT_RISE = 0.1
+# A glance can overlook a rise. In the cold, where a few kelvin count most, it always gets a trial.
+_COLD_C, _COLD_RISE = 8.0, 2.0
 _LEAST_SPREAD = 1e-3
 _GLANCE = Stage(is_coarse=True, rounds=1, steps=15, share=0.03)
 _TRIAL = Stage(is_coarse=True, rounds=4, steps=15, share=0.05)
@@ -64,8 +68,10 @@ def _with_core(stages: Stages, without: Solution, is_wanted: bool | None) -> Sol
         return without
     parts = without.parts.plus("core")
     gain, first = _core_score(stages.problem(parts, True, without), without)
-    if not is_wanted and gain < _CORE.glance:
+    is_cold = stages.campaign.rows.temperature_c.min() < _COLD_C
+    if not (is_wanted or is_cold) and gain < _CORE.glance:
         return without
+    first = max(first, float(RISE_K_AH_PER_W.unknown(_COLD_RISE))) if is_cold else first
     trial = stages.solve(_TRIAL, parts, without, {"core": first})
     return trial if is_wanted else _if_it_pays(stages, without, trial, _CORE)
 
@@ -105,7 +111,7 @@ def _if_it_pays(stages: Stages, without: Solution, trial: Solution, hurdles: _Hu
     without = stages.solve(_TRIAL, without.parts, without)
     cost, whose = without.minimum.cost, "the fit"
     gain = 1.0 - trial.minimum.cost / cost
-    if gain < max(_PLAIN_GAIN, _PLAIN_FALL / cost):
+    if gain < max(hurdles.plain, _PLAIN_FALL / cost):
         before, after = (held_out(one.problem, one.minimum.unknowns) for one in (without, trial))
         gain = 1.0 - np.average(np.clip(after / before, *hurdles.ratios), weights=np.sqrt(before))
         if not gain > hurdles.paying + _CHANCE_GAIN / len(before):
