@@ -70,7 +70,7 @@ def fit(
         fitted = fitted._replace(ocv=physical.within_the_logs(fitted.ocv, campaign))
         played = replay(campaign, fitted, tools.kernel)
         errors = residuals.log_errors(campaign, played, fitted.shift_soc)
-        residuals.check_explained(errors, is_fleet=campaign.fleet is not None)
+        residuals.check_explained(errors, campaign.fleet is not None, options.depletion)
         notes += residuals.odd_log_notes(errors)
         heat = fit_thermal(campaign.rows, campaign.pieces, played.states, played.parameters)
         thermal, temperature_rmse_k = heat or (None, None)

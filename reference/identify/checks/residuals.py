@@ -19,8 +19,9 @@ _UNEXPLAINED_V, _UNEXPLAINED_SHARE = 0.03, 0.15
 # No row counts for more than this many times that, so a missed knee alone condemns no log.
 _MOST_EXCESS = 2.5
 _UNFITTED_ALLOWANCE = 1.3
-# A pulse from rest near empty is the test that the model follows worst, on any cell.
-_NEAR_EMPTY_SOC, _NEAR_EMPTY_ALLOWANCE = 0.15, 1.6
+# A pulse from rest near empty is the test that the model follows worst, on any cell. So is a
+# collapse, for a model that was denied its depletion.
+_NEAR_EMPTY_SOC, _HARD_ALLOWANCE = 0.15, 1.6
 _ODD_V, _ODD_TIMES_MEDIAN = 0.05, 8.0
 _LAG_S = 30.0
 
@@ -65,17 +66,21 @@ def log_errors(campaign: Campaign, played: Replay, shift_soc: Array) -> list[Log
     return [LogError(log, *figures[n].tolist()) for log, n in firsts.items()]
 
 
-def _is_explained(error: LogError) -> bool:
-    return error.excess <= (_NEAR_EMPTY_ALLOWANCE if error.start_soc < _NEAR_EMPTY_SOC else 1.0)
+def _is_explained(error: LogError, may_collapse: bool) -> bool:
+    is_hard = not may_collapse or error.start_soc < _NEAR_EMPTY_SOC
+    return error.excess <= (_HARD_ALLOWANCE if is_hard else 1.0)
 
 
-def check_explained(errors: list[LogError], is_fleet: bool = False) -> None:
+def check_explained(
+    errors: list[LogError], is_fleet: bool = False, may_collapse: bool = True
+) -> None:
     """Among flights, some are bound to be of a pack with a failing cell."""
     # A charge alone has hardly a say in the fit, and is no sign of another cell.
     judged = [
         error for error in errors if error.log.current_a.min() < -0.1 * error.log.current_a.max()
     ]
-    unexplained = sorted((e for e in judged if not _is_explained(e)), key=lambda e: -e.excess)
+    unexplained = [error for error in judged if not _is_explained(error, may_collapse)]
+    unexplained.sort(key=lambda error: -error.excess)
     if len(unexplained) <= is_fleet * len(errors) // 4:
         return
     worst = unexplained[0]

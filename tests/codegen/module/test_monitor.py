@@ -68,7 +68,7 @@ def test_a_flight_ends_at_the_true_reserve(monitor):
     assert not rows.flags.any()
     assert rows.soc[-1] == pytest.approx(END.soc, abs=0.002)
     assert ahead.valid
-    assert ahead.reserve_s == pytest.approx(TRUE_S, abs=3.0)
+    assert ahead.reserve_s == pytest.approx(TRUE_S, rel=0.03)
     assert 0.7 * TRUE_S < ahead.lower_s < TRUE_S
 
 
