@@ -82,7 +82,8 @@ def test_the_demo_the_readme_and_the_first_two_guides_run(ldecm, tmp_path):
             float, printed(sys.executable, "-c", *blocks("README.md", "python")).split()
         )
         [on_board_s] = run_c("README.md", README_MAIN)
-        assert lower_s - 30.0 < on_board_s < best_s
+        # A new monitor also doubts the cell's health.
+        assert lower_s - 45.0 < on_board_s < best_s
         unknown_s, restored_s = run_c("docs/guides/firmware.md", GUIDE_MAIN)
         assert unknown_s == 0.0 < restored_s
 
