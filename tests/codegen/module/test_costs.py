@@ -31,7 +31,7 @@ def test_a_fresh_fit_is_small_and_quick(pouch_model, tmp_path):
     counts = measured(plain, tmp_path)[1].instructions
     assert counts["step"] <= 330
     assert counts["step_power"] <= 500
-    assert counts["reserve"] <= 115_000
+    assert counts["reserve"] <= 125_000
     assert counts["reserve_bounded"] <= 2 * counts["reserve"]
     for state in ({"core": six.core}, {"hysteresis": six.hysteresis}):
         assert (

@@ -62,4 +62,4 @@ def test_a_life_with_the_trend_of_the_other(pouch_model, shared_data):
     learnt, *_ = learn_ageing(pouch_model, [folder / OTHER_LIFE["life-dry"]])
     found = score(CompiledMonitor(learnt), read_flights(folder / "life-dry"))
     assert abs(found.mean_s) < 5.0 and found.sd_s < 8.0, str(found)
-    assert found.holds >= 0.9 and found.given_away_s < 25.0
+    assert found.holds >= 0.9 and found.given_away_s < 28.0

@@ -38,7 +38,7 @@ def test_the_bound_holds_on_drones_that_it_has_not_met(shared_data):
 def test_the_mean_step_on_a_cortex_m4f(shared_data, pouch_model):
     log = read_log(shared_data / "pouch38/life-film/logs/flight_002.csv")
     own, fast = monitor_cost.samples_at_both_rates(log)
-    at_1_hz, at_10_hz = monitor_cost.instructions(pouch_model, (own[:1000], fast[:500]))
+    at_1_hz, at_10_hz = monitor_cost.instructions(pouch_model, (own[:3000], fast[:500]))
     assert np.mean(at_1_hz) <= 1500
     assert np.mean(at_10_hz) <= 1250
 

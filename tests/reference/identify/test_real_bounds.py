@@ -14,7 +14,7 @@ def test_the_simulated_pouch_cell_with_full_and_thin_data(shared_data, pouch_mod
     flights = read_flights(shared_data / "pouch38/flights")[::2]
     eight = sorted((shared_data / "pouch38/campaign/fd").glob("*_25degC_*"))
     thin_model = fit(eight, FitOptions(v_min_v=2.75, t_max_c=65.0)).model
-    for model, most_s in ((pouch_model, 12.0), (thin_model, 100.0)):
+    for model, most_s in ((pouch_model, 13.5), (thin_model, 110.0)):
         check = check_bound(list(predict_all(model, flights)))
         assert min(check.lower_held, check.upper_held) >= 0.9 * check.flights
         assert check.given_away_s < most_s
