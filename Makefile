@@ -3,7 +3,7 @@ BIN := .venv/bin
 # A file's tests share their fixtures, so each file stays with one worker.
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-slow test-versions lint types proof proof-tools renode
+.PHONY: demo test test-slow test-long test-versions lint types proof proof-tools renode
 
 demo: .venv/.core
 	$(BIN)/ldecm demo -o demo
@@ -13,6 +13,10 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(PYTEST) -m 'slow and not proof'
+
+# `test-slow` and `proof` in one run, which shares their fits.
+test-long: .venv/.dev proof-tools
+	$(PYTEST) -m 'slow or proof'
 
 # Outside CI: the lowest version of each library on Python 3.11, and the newest on 3.13.
 TESTS ?= tests

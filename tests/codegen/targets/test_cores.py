@@ -44,8 +44,16 @@ def assert_bit_equal(script, core, level):
 
 
 @pytest.mark.proof
-@pytest.mark.parametrize("level", ["-O0", "-O2", "-Os"])
-@pytest.mark.parametrize("core", [c for c in CORES if c.gcc_flags], ids=lambda core: core.name)
+@pytest.mark.parametrize(
+    ("core", "level"),
+    [
+        pytest.param(core, level, id=f"{core.name}{level}")
+        for core in CORES
+        for level in ("-O0", "-O2", "-Os")
+        # The M0 has the instructions of the M0+, and both are slow to emulate.
+        if core.gcc_flags and (core.name != "cortex-m0" or level == "-O2")
+    ],
+)
 def test_gcc_gives_the_twins_bits_with_no_c_library(script, tmp_path, core, level):
     assert cross_compiler(core).name == "arm-none-eabi-gcc"
     assert_bit_equal(script, core, level)
