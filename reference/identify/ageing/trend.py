@@ -64,7 +64,8 @@ def learn_trend(lives: Sequence[Life], prior: Trend) -> LearntTrend:
     by_stretch = np.kron(np.eye(len(HIDDEN))[0], signs)[measured]
     weights, prior_sds = np.sqrt(shares), PRIOR_SDS * _FREEDOM
 
-    first = slopes = prior.slopes.ravel()
+    first: Array = prior.slopes.ravel()
+    slopes = first
     errors_before_s = None
     for _ in range(_ROUNDS):
         trend = prior._replace(slopes=slopes.reshape(prior.slopes.shape))
