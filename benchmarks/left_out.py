@@ -11,16 +11,11 @@ import numpy as np
 
 from benchmarks.fit_speed import DATA
 from ldecm.reference import FitOptions, Log, ReadOptions, fit, read_log, simulate
+from ldecm.reference.assess.scores.replay import rows_of
 from ldecm.reference.assess.validation import validate
 from ldecm.reference.logs import read_logs
 
 PLETT_C = {"N15": -15.0, "P05": 5.0, "P25": 25.0, "P45": 45.0}
-_SERIES = ("time_s", "current_a", "voltage_v", "temperature_c", "ambient_c", "charge_ah")
-
-
-def rows_of(log: Log, part: slice) -> Log:
-    series = {name: getattr(log, name) for name in _SERIES}
-    return replace(log, **{name: x[part] for name, x in series.items() if x is not None})
 
 
 def split(logs, mark: str) -> tuple[list[Log], list[Log]]:

@@ -64,10 +64,9 @@ def learn_trend(lives: Sequence[Life], prior: Trend) -> LearntTrend:
     by_stretch = np.kron(np.eye(len(HIDDEN))[0], signs)[measured]
     weights, prior_sds = np.sqrt(shares), PRIOR_SDS * _FREEDOM
 
-    first: Array = prior.slopes.ravel()
-    slopes = first
+    slopes: Array = prior.slopes.ravel()
     errors_before_s = None
-    for _ in range(_ROUNDS):
+    for round_ in range(_ROUNDS):
         trend = prior._replace(slopes=slopes.reshape(prior.slopes.shape))
         found = np.array(list(map_on_cores(partial(_linearised, trend), tests)))
         errors_s, rates_s = found[:, 0], found[:, 1:]
@@ -76,7 +75,7 @@ def learn_trend(lives: Sequence[Life], prior: Trend) -> LearntTrend:
         scale_s = np.maximum(-rates_s[:, 0], max(0.5 * np.median(-rates_s[:, 0]), 1.0))
         jacobian_s = (rates_s[:, :, None] * signs[:, None, :]).reshape(len(tests), -1)
         sd_s, at, before_s = scale_s * np.hypot(_TEST_SD, 0.1 * severity), slopes, errors_s
-        if at is first:
+        if round_ == 0:
             # The further off the earlier trend is on these lives, the less it is to be trusted.
             prior_sds *= np.clip(np.median(np.abs(errors_s) / sd_s), *_DISTRUST)
         for _ in range(3):
